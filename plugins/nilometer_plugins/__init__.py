@@ -1,0 +1,1 @@
+"""Everything that is plugged into Nilometer, and what plugins are written with."""

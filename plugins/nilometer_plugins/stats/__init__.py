@@ -1,0 +1,1 @@
+"""Statistics on plain arrays: NumPy in, NumPy out, usable without the service."""

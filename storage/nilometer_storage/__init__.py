@@ -1,0 +1,1 @@
+"""The input archive, the forecast stores and their locks."""
