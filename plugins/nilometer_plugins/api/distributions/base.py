@@ -133,6 +133,12 @@ class Sampled(Distribution):
         above = self._ranked(np.floor(known + 1e-9).astype(int))
         return np.where(np.isnan(position), np.nan, (below + above) / 2)
 
+    def interpolated(self, p: ArrayLike) -> Array:
+        """The quantile by linear interpolation between members, as NumPy's default."""
+        position = np.asarray(p, dtype=float) * np.maximum(self._count - 1, 0)
+        below, above = self._ranked(position.astype(int)), self._ranked(position.astype(int) + 1)
+        return np.asarray(below + position % 1 * (above - below))
+
     def sample(self, size: int, rng: np.random.Generator, noise: Array | None = None) -> Array:
         if not self.coherent:
             return super().sample(size, rng, noise)

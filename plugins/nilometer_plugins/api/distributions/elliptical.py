@@ -68,7 +68,7 @@ class Normal(Distribution):
 
     @property
     def _known_covariance(self) -> Array:
-        return np.nan_to_num(np.asarray(self.covariance))
+        return np.asarray(np.nan_to_num(np.asarray(self.covariance)))
 
     @cached_property
     def _root(self) -> Array:

@@ -82,7 +82,7 @@ class Mixture(Distribution):
             chosen = np.minimum((edges <= levels[member]).sum(axis=0), len(edges) - 1)
             paths = self.components.sample(1, seeds[member], scores[member : member + 1])[0]
             draws[member] = np.take_along_axis(paths, chosen[None], axis=0)[0]
-        return draws + 0.0 * edges[-1]
+        return np.where(np.isnan(edges[-1]), np.nan, draws)
 
     def combine(self, weights: Array, offset: Array | float, rng: np.random.Generator) -> Distribution:
         if self.coherent and isinstance(self.components, Normal | StudentT):

@@ -1,0 +1,1 @@
+"""Measurements of skill and speed. `python -m benchmarks.NAME` runs one; `make bench` runs all."""

@@ -1,0 +1,72 @@
+"""Checking a job's inputs against the roles of its processor, and conforming each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from nilometer.prepare import conform
+from nilometer.prepare.times import SUBDAILY
+from nilometer.validation import suggestion
+from nilometer_plugins.api import NilometerError, Processor
+
+Given = xr.DataArray | Mapping[str, xr.DataArray]
+ROLES = ("observations", "model", "forcing", "predictor")
+
+
+def check_roles(processor: Processor[Any, Any], roles: set[str]) -> None:
+    """Refuse an input that the processor would ignore, and the lack of one that it needs."""
+    taken = {**processor.roles, "observations": "required"}
+    for role in sorted(roles - set(taken)):
+        mend = f"It takes: {', '.join(taken)}." if role in ROLES else suggestion(role, taken)
+        raise NilometerError(f"The processor '{processor.name}' takes no input '{role}'. {mend}")
+    for role, need in taken.items():
+        if need == "required" and role not in roles:
+            raise NilometerError(f"The processor '{processor.name}' needs the input '{role}'. Add it.")
+
+
+def series(given: object, role: str) -> xr.DataArray:
+    """Observations, a forcing or a predictor."""
+    array = _conformed(given, f"The input '{role}'")
+    allowed = {"time", "station", "lat", "lon"} if role == "observations" else {"time"}
+    extra = [dim for dim in array.dims if dim not in allowed]
+    if "time" not in array.dims or any(array.sizes[dim] > 1 for dim in extra):
+        raise NilometerError(
+            f"The input '{role}' has the dimensions ({', '.join(map(str, array.dims))}), but must be a time "
+            f"series. Select or average over {' and '.join(map(str, extra))}, or give it another role."
+        )
+    return array.squeeze(extra, drop=True)
+
+
+def models(given: object) -> dict[str, xr.DataArray]:
+    """One array for each model, whether they came in a dict or along a `model` dimension."""
+    named = given if isinstance(given, Mapping) else {"model": given}
+    found = {}
+    for name, each in named.items():
+        array = _conformed(each, f"The model '{name}'" if named is given else "The input 'model'")
+        if "model" not in array.dims:
+            found[str(name)] = array
+            continue
+        for position, label in enumerate(map(str, array["model"].values)):
+            alone = array.sizes["model"] == 1 and named is given
+            key = str(name) if alone else f"{name}/{label}" if label in found or label in named else label
+            found[key] = array.isel(model=position, drop=True)
+    if not found:
+        raise NilometerError("The input 'model' is empty. Give at least one model.")
+    if len({"init" in array.dims for array in found.values()}) > 1:
+        raise NilometerError("The input 'model' mixes initialised runs with projections. Give one kind.")
+    return found
+
+
+def _conformed(given: object, where: str) -> xr.DataArray:
+    if isinstance(given, pd.Series):
+        given = xr.DataArray(given.to_numpy(), coords={"time": given.index.to_numpy()}, name=given.name)
+    if not isinstance(given, xr.DataArray):
+        raise NilometerError(
+            f"{where} is a {type(given).__name__}, not an xarray.DataArray. Open files with `nilometer.read`."
+        )
+    array = conform(given, where)
+    if array.attrs.get("step") == SUBDAILY:
+        raise NilometerError(f"{where} has several values a day. Average it to days first.")
+    return array
