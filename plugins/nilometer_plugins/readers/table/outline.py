@@ -1,0 +1,156 @@
+"""Finding a table in text, from its first lines: the separator, the headings and the first row."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from nilometer_plugins.readers.table import words
+
+COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A)|%|//|!).*', re.M)
+_SAMPLE_LINES = 600
+_CLOCKS = ("init", "time", "year", "month")
+
+
+@dataclass(frozen=True)
+class Outline:
+    separator: str
+    """A space stands for any run of blanks."""
+    key: int
+    """The column whose dates or years tell the rows of data from other lines."""
+    start: int
+    """How many lines come before the data."""
+    width: int
+    headings: list[str] | None
+    subheadings: list[list[str]]
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line."""
+    line = line.replace("\t", " ").strip() if separator == " " else line
+    if '"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def is_key(cell: str) -> bool:
+    """Whether the cell could say when a row is."""
+    return bool(words.NUMBER.fullmatch(cell) or words.is_date(cell) or words.months_named(cell))
+
+
+def outline(text: str, separator: str | None = None) -> Outline | None:
+    """The outline of the table in `text`, if it holds one with dates down a column."""
+    lines = text[: 2**20].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    separator = separator or separator_of(lines)
+    if separator is None:
+        return None
+    rows = [[] if COMMENT.match(line) else split(line, separator) for line in lines]
+    body = [row for row in rows if _has_data(row)] or [row for row in rows if row and is_key(row[0])]
+    if not body:
+        return None
+    counts = Counter(map(len, body))
+    width = max(counts, key=lambda size: (counts[size], size))
+    if named := _named_clock(rows, width):
+        top, key = named
+    elif (column := _unnamed_clock([row for row in body if len(row) == width])) is not None:
+        top, key = -1, column
+    else:
+        return None
+    starts = (i for i, row in enumerate(rows) if i > top and _opens(row, key, width, top >= 0))
+    if (start := next(starts, None)) is None:
+        return None
+    if top < 0:
+        top = _heading_line(rows[:start], width)
+    if top < 0:
+        return Outline(separator, key, start, width, _commented(lines[:start], separator, width), [])
+    headings = rows[top]
+    if separator == " " and len(headings) > width:
+        spaced = (re.split(r"\s{2,}", lines[top].strip()), re.split(r"\s+(?![(\[])", lines[top].strip()))
+        headings = next((each for each in spaced if len(each) == width), headings)
+    return Outline(separator, key, start, width, headings, [row for row in rows[top + 1 : start] if any(row)])
+
+
+def separator_of(lines: list[str]) -> str | None:
+    """The separator that splits the most lines into dates and numbers."""
+    lines = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    lines = lines[:10] + lines[10 :: len(lines) // 40 + 1]
+    scores = {each: sum(_has_data(split(line, each)) for line in lines) for each in "\t;|, "}
+    best = max(scores.values())
+    return next(each for each, score in scores.items() if score > best / 3) if best else None
+
+
+def _has_data(row: list[str]) -> bool:
+    keys = sum(map(is_key, row[:40]))
+    return keys > 1 or (keys == 1 and len(row) > 1 and words.is_date(row[0]) and not any(row[1:]))
+
+
+def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
+    """The line and column of a heading such as `date` that has dates under it."""
+    filled = [(i, row) for i, row in enumerate(rows) if any(row)]
+    seen = 0
+    for place, (i, row) in enumerate(filled):
+        roles = [words.role_of(cell) for cell in row[:40]] if len(row) >= max(2, width // 2) else []
+        for key in (roles.index(role) for role in _CLOCKS if role in roles):
+            below = [other[key] for _, other in filled[place + 1 : place + 7] if len(other) > key]
+            again = any(words.role_of(cell) == roles[key] for cell in below[:3] if not words.is_units(cell))
+            if (
+                any(map(is_key, below))
+                and not any(map(words.is_date, row))
+                and not (again and _is_title(row))
+            ):
+                return i, key
+        seen += _has_data(row) and is_key(row[0])
+        if seen > 3:
+            break
+    return None
+
+
+def _is_title(row: list[str]) -> bool:
+    return sum(map(bool, row)) < 2 or row[0].endswith(":") or any(map(is_key, row[1:2]))
+
+
+def _unnamed_clock(body: list[list[str]]) -> int | None:
+    def is_year(cell: str) -> bool:
+        return bool(re.fullmatch(r"([12]\d|[5-9])\d\d([.,]\d+)?|[12]\d{3}[01]\d([0-3]\d)?", cell))
+
+    for test, columns in ((words.is_date, 40), (is_year, 2)):
+        for key in range(min(columns, len(body[0]))):
+            if sum(test(row[key]) for row in body) > len(body) / 2:
+                return key
+    return None
+
+
+def _opens(row: list[str], key: int, width: int, under_headings: bool) -> bool:
+    """Whether the data can start with this row. NOAA PSL puts the first and last year above them."""
+    if len(row) <= key:
+        return False
+    if under_headings:
+        return is_key(row[key]) or row[key][:1].isdigit()
+    filled = [cell for cell in row if cell]
+    years = len(filled) == 2 and width > 12 and all(re.fullmatch(r"\d{4}", cell) for cell in filled)
+    prose = len(row) != width and not all(is_key(c) or words.NO_VALUE.fullmatch(c) for c in row)
+    return is_key(row[key]) and (len(row) > 1 or words.is_date(row[0])) and not years and not prose
+
+
+def _heading_line(rows: list[list[str]], width: int) -> int:
+    """The nearest line above the data that names its columns, or -1."""
+    for i in reversed(range(len(rows))):
+        named = [cell for cell in rows[i][1:] if cell]
+        fits = width - 1 <= len(rows[i]) <= width and len(named) >= max(1, (width - 1) // 2)
+        if fits and not all(words.is_units(cell.strip("()[]")) for cell in named):
+            if words.role_of(rows[i][0]) not in ("lat", "lon", "elevation"):
+                return i
+    return -1
+
+
+def _commented(lines: list[str], separator: str, width: int) -> list[str] | None:
+    """Headings that stand in a comment."""
+    for line in reversed(lines[-5:]):
+        for each in (separator, ",", " "):
+            cells = split(line.lstrip("#%/! \t"), each)
+            if len(cells) == width and any(words.role_of(cell) in _CLOCKS for cell in cells[:2]):
+                return cells
+    return None
