@@ -10,8 +10,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
-_INVISIBLE = "\ufeff\u200b\x1a"
+_LOOKALIKES = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\0": "\ufffd",
+    "\u2212": "-",
+    **dict.fromkeys("\xa0\u2009\u202f\u3000", " "),
+    **dict.fromkeys("\ufeff\u200b", ""),
+    **{chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.-()"},  # full-width forms
+}
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -23,20 +30,21 @@ def encoding_of(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return None if re.search(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\0")) else "utf-8"
+    controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\0")))
+    return None if controls > 1 + len(head) / 200 else "utf-8"
 
 
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, with plain line ends, spaces and minus signs; and whether its code page was a guess.
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """The text, with plain line ends, spaces, digits and minus signs.
 
     What is not Unicode is taken for Windows-1252. Numbers and dates are the same in every code page.
     """
-    found, guessed = encoding or encoding_of(content) or "utf-8", False
-    try:
-        errors = "strict" if found == "utf-8" and not encoding else "replace"
-        text = codecs.getincrementaldecoder(found)(errors).decode(content)
-    except UnicodeDecodeError:
-        text, guessed = content.decode("cp1252", "replace"), True
-    for old, new in (_LOOKALIKES | dict.fromkeys(_INVISIBLE, "")).items():
+    found = encoding or encoding_of(content) or "utf-8"
+    text = codecs.getincrementaldecoder(found)("replace").decode(content)
+    if found == "utf-8" and not encoding and (damaged := text.count("\ufffd")):
+        beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        text = content.decode("cp1252", "replace") if 2 * damaged > beyond_ascii else text
+    text = text.rstrip("\0\x1a")
+    for old, new in _LOOKALIKES.items():
         text = text.replace(old, new)
-    return text.rstrip("\0"), guessed
+    return text

@@ -56,7 +56,7 @@ class File:
     @cached_property
     def opening(self) -> str:
         """The head as text, to recognise a format by. It is empty if the file is not text."""
-        return decode(self.head, self.encoding)[0] if encoding_of(self.head) else ""
+        return decode(self.head, self.encoding) if encoding_of(self.head) else ""
 
     @cached_property
     def text(self) -> str:
@@ -66,7 +66,7 @@ class File:
                 f"it is larger than the limit for text, {MAX_TEXT_BYTES >> 20} MiB. "
                 "Split it, or save it as netCDF."
             )
-        return decode(self.path.read_bytes(), self.encoding)[0]
+        return decode(self.path.read_bytes(), self.encoding)
 
     def parsed(self, parse: Callable[["File"], T]) -> T:
         """`parse(self)`, worked out once however many readers ask."""

@@ -36,7 +36,7 @@ class NoaaCO2(Table):
 
     def cells(self, file: File) -> "Cells":
         cells = super().cells(file)
-        if cells.named and cells.columns[0].heading.lower() == "year":
+        if any(column.heading.lower() == "year" for column in cells.columns):
             kept = [column for column in cells.columns if column.heading.lower() != "decimal"]
             return replace(cells, columns=kept)
         if len(cells.columns) not in _NOAA_COLUMNS:
@@ -48,7 +48,8 @@ class NoaaCO2(Table):
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         if variable is not None and variable.lower() != "co2":
             return super().read(file, variable)
-        return super().read(file, self.variables(file)[0]).rename("co2")
+        main = [name for name in self.variables(file) if name.lower() in ("average", "mean")]
+        return super().read(file, next(iter(main), None)).rename("co2")
 
     def variables(self, file: File) -> list[str]:
         return [name for name in super().variables(file) if not re.search("unc|ndays|sdev", name, re.I)]

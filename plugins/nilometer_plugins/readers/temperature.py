@@ -23,7 +23,9 @@ class Gistemp(Table):
     attrs = _ANOMALY
 
     def recognises(self, file: File) -> bool:
-        return bool(re.search(r"Year\W+Jan\W+Feb\b.*\bJ-D\W+D-N\b", file.opening, re.I))
+        return bool(
+            re.search(r"^(?=.*Year)(?=.*Jan)(?=.*\bJ.?D\b).*\bD.?N\b", file.opening[:4096], re.I | re.M)
+        )
 
     def cells(self, file: File) -> "Cells":
         cells = super().cells(file)

@@ -13,7 +13,8 @@ _STANDARD_NAMES = {
     "longitude": "lon",
 }
 _NAMES = {
-    "init": r"s|init(ial(i[sz]ation)?)?(_?(time|date|year))?|(forecast_)?ref(erence)?_?time|(issue|start|forecast)_(time|date)|analysis_time",
+    "init": r"s|init(ial(i[sz]ation)?)?(_?(time|date|year))?|(forecast_)?ref(erence)?_?time"
+    r"|(issue|start|forecast)_(time|date)|analysis_time",
     "lead": r"l|leads?(_?time)?(_\w+)?|step|forecast_?(period|month|hour)|horizon",
     "time": r"t|times?|dates?|datetime|years?|valid_(time|date)|target|time_counter",
     "model": r"models?|source_id",

@@ -153,12 +153,11 @@ def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[s
     others = others[np.any([cells[others] != "" for cells in grid], axis=0)]
     for i in others:
         row = [cells[i] for cells in grid]
+        titles = bool(found.headings) and sum(map(bool, row)) > 1 and words.role_of(keys[i]) is not None
         repeats = found.headings and row[: len(found.headings)] == found.headings
-        titles = sum(map(bool, row)) > 1 and words.role_of(keys[i]) is not None and found.headings
         if i < last and not repeats and (titles or any(map(words.NUMBER.fullmatch, row))):
-            if not (titles and found.separator == " " and row[0] == (found.headings or [""])[0]):
-                problem = "starts a second table" if titles else f"has {keys[i][:60]!r} in place of a date"
-                raise NilometerError(f"line {lines[i]} {problem}. Mend or remove it.")
+            problem = "starts a second table" if titles else f"has {keys[i][:60]!r} in place of a date"
+            raise NilometerError(f"line {lines[i]} {problem}. Mend or remove it.")
         notes.append(" ".join(filter(None, row)))
     if not is_data.any():
         raise NilometerError("it has headings but no rows of data. Fetch or save it again.")
@@ -167,13 +166,13 @@ def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[s
 
 def _headings(found: Outline, grid: list[Any]) -> list[str]:
     headings = list(found.headings or [""] * found.width)
-    if len(headings) == found.width - 1 and found.separator == " ":
+    surplus = len(headings) - found.width if found.separator == " " else 0
+    if surplus == -1:
         clock = re.match(r"\d+:\d\d", grid[found.key + 1][0])
         headings.insert(found.key + 1 if clock else 0, "hour" if clock else "")
-    elif len(headings) > found.width and found.separator == " " and not (grid[found.width] != "").any():
-        if not any(map(words.months_named, headings)):  # names with spaces in them
-            rest = [" ".join(headings[1:])] if found.width == 2 else [""] * (found.width - 1)
-            headings = [headings[0], *rest]
+    elif surplus > 0 and not (grid[found.width] != "").any() and not any(map(words.months_named, headings)):
+        rest = [" ".join(headings[1:])] if found.width == 2 else [""] * (found.width - 1)  # names with spaces
+        headings = [headings[0], *rest]
     return [" ".join(name.split()) or f"column {i}" for i, name in enumerate(headings, 1)]
 
 

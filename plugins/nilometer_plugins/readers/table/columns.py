@@ -49,11 +49,10 @@ def plan(cells: Cells, options: "TableOptions") -> Plan:
             c for c in others if re.fullmatch(r"forecast ?(date|time|datetime)", words.plain(c.heading))
         ]
         roles |= {"init": issued[0]} if issued else {}
-    if "lead" in roles and "init" not in roles and "time" in roles:
-        if words.plain(roles["lead"].heading) != "step":
-            if re.match("valid|target", words.plain(roles["time"].heading)):
-                raise NilometerError("it has leads and target times, but no column 'init'. Add one.")
-            roles["init"] = roles.pop("time")
+    if {"lead", "time", "init"} - set(roles) == {"init"} and words.plain(roles["lead"].heading) != "step":
+        if re.match("valid|target", words.plain(roles["time"].heading)):
+            raise NilometerError("it has leads and target times, but no column 'init'. Add one.")
+        roles["init"] = roles.pop("time")
     if "name" in roles and "station" not in roles:
         name = roles["name"]
         if len(set(name.cells)) < len(name.cells):
@@ -111,12 +110,10 @@ def _unnamed_times(roles: dict[str, Column], others: list[Column]) -> list[Colum
     if dated:
         roles["time"] = dated[0]
         return [column for column in others if column is not dated[0]]
-    if "init" in roles or not others or not re.fullmatch(r"\d{3,4}([.,]\d+)?|\d{6,14}", others[0].cells[0]):
-        if len(others) > 1 and re.fullmatch(r"[12]\d{3}", others[1].cells[0]) and "init" not in roles:
-            if not numbers.is_numeric(others[0], ()):
-                return _unnamed_times(roles, others[1:])
+    numeric = [column for column in others if numbers.is_numeric(column, ())]
+    if "init" in roles or not numeric or not re.fullmatch(r"\d{3,4}([.,]\d+)?|\d{6,14}", numeric[0].cells[0]):
         return others
-    first, *others = others
+    first, *others = numeric
     if len(first.cells[0]) > 4:
         roles["time"] = first
         return others
@@ -161,10 +158,9 @@ def _spread(roles: dict[str, Column], values: list[Column], cells: Cells, option
     ):
         return Plan(roles, leads, "leads")
     members = like(_MEMBER) or (like(r"\d{1,4}") if "init" in roles or options.init else [])
-    if "member" not in roles and len(members) > 1:
-        if len({label_of(column.heading, "members") for column in members}) == len(members):
-            control = [replace(column, heading="0") for column in like(r"control|ctrl|cf")]
-            return Plan(roles, control + members, "members")
+    if "member" not in roles and len({label_of(c.heading, "members") for c in members}) == len(members) > 1:
+        control = [replace(column, heading="0") for column in like(r"control|ctrl|cf")]
+        return Plan(roles, control + members, "members")
     placed = any(words.role_of(row[0]) == "lat" for row in cells.subheadings)
     if "station" not in roles and (options.station or placed or len(like(_STATION)) == len(main) > 1):
         return Plan(roles, main, "stations")

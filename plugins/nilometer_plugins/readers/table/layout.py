@@ -97,8 +97,8 @@ def _chosen(found: Plan, variable: str | None, default: str | None) -> tuple[Pla
     elif variable is None and (default or "").casefold() in map(str.casefold, names):
         variable = default
     elif variable is None:
-        filled = [name for name, column in zip(names, found.values, strict=True) if not is_blank(column)]
-        main = [name for name in filled if not words.qualifies(name)] or filled or names[:1]
+        main = [name for name in names if not words.qualifies(name)] or names
+        main = [name for name in main if not is_blank(found.values[names.index(name)])] or main[:1]
         if len(main) > 1:
             listed = ", ".join(f"'{name}'" for name in main[:40]) + (", ..." if len(main) > 40 else "")
             raise NilometerError(

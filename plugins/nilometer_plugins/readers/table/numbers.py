@@ -25,13 +25,13 @@ _GROUPED = {
 
 
 def is_numeric(column: Column, missing: Sequence[str]) -> bool:
-    """Whether most of the cells that hold anything begin with numbers."""
+    """Whether the column is meant for numbers, even if most are spelt wrongly."""
     sample = pd.unique(column.cells[:: len(column.cells) // 500 + 1])
     filled = [cell for cell in sample if not words.NO_VALUE.fullmatch(cell) and cell not in missing]
     numbers = sum(
         bool(re.match(r"[-+]?[.,]?\d(?!\d?:)", cell)) and not words.is_date(cell) for cell in filled
     )
-    return 2 * numbers >= len(filled)
+    return 10 * numbers >= len(filled)
 
 
 def decimal_mark(columns: Iterable[Column], separator: str) -> str:
@@ -44,9 +44,8 @@ def decimal_mark(columns: Iterable[Column], separator: str) -> str:
                 doubtful = doubtful if doubtful and "," in doubtful[1] else (column, cell)
             elif cell.isdigit():
                 hundreds |= len(cell) == 3 and doubtful is not None and doubtful[0] is column
-            elif (marks := re.findall("[.,]", cell)) and words.NUMBER.fullmatch(cell):
-                if not re.fullmatch(r"-9+\.9+", cell):
-                    return str(marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","])
+            elif (marks := re.findall("[.,]", cell)) and words.NUMBER.fullmatch(cell) and cell.strip("-9."):
+                return str(marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","])
     if doubtful and ("," in doubtful[1] or separator == ";" or hundreds):
         problem = "may have a decimal mark or a thousands mark. Set `decimal` to '.' or ','."
         raise doubtful[0].fault(doubtful[1], problem)

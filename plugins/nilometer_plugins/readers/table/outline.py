@@ -9,7 +9,7 @@ from nilometer_plugins.readers.table import words
 
 COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A)|%|//|!).*', re.M)
 _SAMPLE_LINES = 600
-_CLOCKS = ("init", "time", "year", "month")
+_CLOCKS = ("init", "year", "time", "month")
 
 
 @dataclass(frozen=True)
@@ -140,9 +140,9 @@ def _heading_line(rows: list[list[str]], width: int) -> int:
     for i in reversed(range(len(rows))):
         named = [cell for cell in rows[i][1:] if cell]
         fits = width - 1 <= len(rows[i]) <= width and len(named) >= max(1, (width - 1) // 2)
-        if fits and not all(words.is_units(cell.strip("()[]")) for cell in named):
-            if words.role_of(rows[i][0]) not in ("lat", "lon", "elevation"):
-                return i
+        place = fits and words.role_of(rows[i][0]) in ("lat", "lon", "elevation")
+        if fits and not place and not all(words.is_units(cell.strip("()[]")) for cell in named):
+            return i
     return -1
 
 
