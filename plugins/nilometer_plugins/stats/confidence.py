@@ -1,0 +1,125 @@
+"""Monte Carlo confidence intervals for any function of a model's parameters (Tyralis 2015, chapter 2).
+
+The method inverts a test: it simulates how the quantiles of an estimate move with the true value, and
+follows them to the observed estimate. It is exact for a location or a scale, and close otherwise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nilometer_plugins.api import Array, NilometerError
+
+_HELD_VALUES = 2_000_000
+_STEP = 0.5
+"""The increment of each parameter, in standard deviations of its estimator."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate and its confidence limits. A limit is infinite where the data cannot set one."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+
+
+def interval(
+    resample: Callable[[Array, np.random.Generator], Array],
+    parameters: ArrayLike,
+    statistic: Callable[[Array], Array] = lambda parameters: parameters[0],
+    *,
+    confidence: float = 0.95,
+    steps: ArrayLike | None = None,
+    seed: int = 0,
+) -> Interval:
+    """The interval for `statistic` of the estimated `parameters`, (parameter, ...), by eqs. 2.15-2.16 and 2.43.
+
+    Args:
+        resample: Simulates samples like the real one from the given parameters and returns their
+            estimates, (parameter, draw, ...). Every call gets the same random numbers, so that their
+            noise cancels in the derivatives. A draw that could not be fitted is NaN.
+        statistic: From (parameter, draw, ...) to (draw, ...). It may append or broadcast axes after the draws.
+        steps: The increment of each parameter. Default: half a standard deviation of its estimator, upward.
+    """
+    if not 0 < confidence < 1:
+        raise NilometerError(
+            f"The confidence must lie between 0 and 1, not {confidence:g}. For 95%, give 0.95."
+        )
+    fitted = np.atleast_1d(np.asarray(parameters, float))
+
+    def simulated(truth: Array) -> tuple[Array, Array]:
+        """λ, β and υ of eq. 2.34, and the estimates that they come from."""
+        estimates = resample(truth, np.random.default_rng(seed))
+        low, high = _quantiles(statistic(estimates), (1 - confidence) / 2, (1 + confidence) / 2)
+        return np.stack([low, statistic(truth[:, None])[0], high]), estimates
+
+    centre, estimates = simulated(fitted)
+    spread = np.ma.masked_invalid(estimates).std(axis=1).filled(np.nan)
+    increments = (
+        _STEP * spread if steps is None else np.broadcast_to(np.asarray(steps, float).T, fitted.T.shape).T
+    )
+    q = np.zeros((3, *centre.shape))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for which, increment in enumerate(increments):
+            moved = fitted.copy()
+            moved[which] += increment
+            change = (simulated(moved)[0] - centre) * np.where(
+                spread[which] == 0, 0.0, spread[which] / increment
+            )
+            q += change[:, None] * change
+        low, estimate, high = centre
+        low_slope = (q[0, 1] + q[0, 2]) / (q[1, 1] + q[1, 2])
+        high_slope = (q[2, 0] + q[2, 1]) / (q[1, 0] + q[1, 1])
+        lower = np.where(high_slope <= 0, -np.inf, estimate + (estimate - high) / high_slope)
+        upper = np.where(low_slope <= 0, np.inf, estimate + (estimate - low) / low_slope)
+    return Interval(estimate, lower, upper)
+
+
+def quantile_interval(
+    sample: ArrayLike,
+    probabilities: ArrayLike,
+    fit: Callable[[Array], ArrayLike],
+    ppf: Callable[[Array, Array], Array],
+    *,
+    confidence: float = 0.95,
+    draws: int = 4000,
+    seed: int = 0,
+) -> Interval:
+    """Intervals, (probability, ...), for the quantiles of a distribution fitted to independent values.
+
+    Args:
+        sample: (value, ...), with any sites on the later axes. Simulated samples are NaN where it is.
+        fit: From (value, ...) to the parameters, (parameter, ...), for any later axes.
+        ppf: `ppf(p, parameters)`, in which `p` broadcasts against each parameter.
+    """
+    values = np.asarray(sample, float)
+    sites = [1] * (values.ndim - 1)
+    wanted = np.reshape(probabilities, (-1, *sites))
+    if not ((wanted > 0) & (wanted < 1)).all():
+        raise NilometerError("Probabilities must lie between 0 and 1. A return period T is 1 − 1/T.")
+    block = max(1, _HELD_VALUES // max(values.size, 1))
+
+    def resample(parameters: Array, rng: np.random.Generator) -> Array:
+        levels = rng.random((len(values), draws, *sites))
+        parts = (ppf(levels[:, at : at + block], parameters) for at in range(0, draws, block))
+        return np.concatenate(
+            [fit(np.where(np.isnan(values)[:, None], np.nan, part)) for part in parts], axis=1
+        )
+
+    return interval(
+        resample, fit(values), lambda each: ppf(wanted, each[:, :, None]), confidence=confidence, seed=seed
+    )
+
+
+def _quantiles(draws: Array, *probabilities: float) -> list[Array]:
+    """Quantiles over the first axis that pass over NaN, without NumPy's loop over the other axes."""
+    ordered, count = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0)
+    found = []
+    for probability in probabilities:
+        rank = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))[None]
+        below, above = (np.take_along_axis(ordered, end(rank).astype(int), 0) for end in (np.floor, np.ceil))
+        found.append((below + rank % 1 * (above - below))[0])
+    return found
