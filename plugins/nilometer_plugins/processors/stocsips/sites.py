@@ -1,0 +1,58 @@
+"""What both recipes say about each site: whether it can be fitted, its annual cycle, its flags and parameters."""
+
+import numpy as np
+
+from nilometer_plugins.api import Array, Flag, Inputs, NilometerError, Normal, Variable
+from nilometer_plugins.processors.stocsips.timeline import Timeline
+
+LEAST_YEARS, LEAST_VALUES, LEAST_IN_A_SEASON = 5, 10, 3
+
+
+def by_season(values: Array, seasons: int) -> tuple[Array, Array]:
+    """The mean and the count of the values in each season, (season, site). Row 0 is season 0."""
+    present = np.isfinite(values)
+    which = 1.0 * (np.arange(len(values)) % seasons == np.arange(seasons)[:, None])
+    count = which @ present
+    return which @ np.where(present, values, 0.0) / np.where(count > 0, count, np.nan), count
+
+
+def usable(values: Array, timeline: Timeline, inputs: Inputs) -> Array:
+    """The training `values`, without the seasons and sites that have too few."""
+    seasons = timeline.seasons
+    needed = max(LEAST_VALUES, LEAST_YEARS * seasons)
+    count = by_season(values, seasons)[1]
+    kept = count >= LEAST_IN_A_SEASON
+    kept &= (count * kept).sum(axis=0) >= needed
+    if not kept.any():
+        within = " within the years of the forcing" if inputs.forcing is not None else ""
+        raise NilometerError(
+            f"The series is too short: 'stocsips' needs at least {needed} observations{within} to learn from, "
+            f"{LEAST_IN_A_SEASON} or more at each time of year, and has {count.sum(axis=0).max():.0f}. "
+            "Give a longer record, or a later init."
+        )
+    return values if kept.all() else np.where(kept[np.arange(len(values)) % seasons], values, np.nan)
+
+
+def constant(values: Array, residuals: Array) -> Array:
+    """Where the cycle and the trend leave nothing but rounding, (site,)."""
+    size, left = (np.fmax.reduce(np.abs(each), axis=0) for each in (values, residuals))
+    return np.asarray(left <= 1e-10 * size)
+
+
+def flags(mean: Array, sigma: Array, latest: Array, *, stale: bool) -> Array:
+    """For (lead, site). `latest` is the last value that should have been known, (site,)."""
+    late = (np.isnan(latest) | stale) * Flag.OBSERVATIONS_LATE
+    return np.where(np.isnan(mean), Flag.TOO_LITTLE_DATA, np.where(sigma == 0, Flag.CONSTANT, late))
+
+
+def parameters(mu: Array, sigma: Array, hurst: Array) -> dict[str, Variable]:
+    return {
+        "hurst": Variable(hurst, long_name="Hurst parameter of the natural variability (0.5 is white noise)"),
+        "mu": Variable(mu, long_name="mean of the natural variability", units=None),
+        "sigma": Variable(sigma, long_name="standard deviation of the natural variability", units=None),
+    }
+
+
+def joint(mean: Array, covariance: Array) -> Normal:
+    """The joint normal, with no spread where it has no mean."""
+    return Normal.joint(mean, covariance + 0.0 * mean.T[:, :, None])
