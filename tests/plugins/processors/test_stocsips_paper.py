@@ -29,6 +29,5 @@ def test_the_hindcast_has_the_errors_of_table_7(inputs):
     rmse = np.sqrt((error**2).mean("init")).values
     z = error / spread
     crps = spread * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi))
-    print(rmse, crps.mean("init").values / rmse * np.sqrt(np.pi))
     assert rmse == pytest.approx([0.108, 0.128, 0.139, 0.148], abs=0.003)
     assert crps.mean("init").values == pytest.approx(rmse / np.sqrt(np.pi), rel=0.03)

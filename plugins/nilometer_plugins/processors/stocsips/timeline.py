@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 
 from nilometer_plugins.api import Array, NilometerError, Series, Step
 
-MOST_AHEAD = 1200
-
 
 def months(dates: ArrayLike) -> Array:
     """Whole months since the start of 1970."""
@@ -74,9 +72,4 @@ class Timeline:
         """The periods ended by `init`, each target's steps beyond them (1 is the next), and which are periods."""
         known = self.ended_by(init)
         rows, aligned = self.rows(targets)
-        ahead = np.maximum(rows - known + 1, 1)
-        if ahead.max() > MOST_AHEAD:
-            raise NilometerError(
-                f"'stocsips' looks at most {MOST_AHEAD:,} steps ahead, not {ahead.max():,}. Shorten the horizon."
-            )
-        return known, ahead, aligned
+        return known, np.maximum(rows - known + 1, 1), aligned

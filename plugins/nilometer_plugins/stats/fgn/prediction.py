@@ -4,6 +4,8 @@ Del Rio Amador and Lovejoy (2019), eqs. 22-24 and 32. `ahead` is their k: 1 is t
 row. A `memory` of m uses the last m + 1 steps.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
@@ -55,12 +57,21 @@ def condition(
         exact, which = np.unique(persistence[series], return_inverse=True)
         few = len(exact) <= nodes.COUNT or not nodes.LEAST <= exact[0] <= exact[-1] < 1
         shares = np.eye(len(exact))[which] if few else nodes.weights(persistence[series])
-        solved = [predictor(value, present, steps, memory) for value in (exact if few else nodes.HURST)]
+        layout = present.tobytes(), tuple(steps), None if memory is None else tuple(np.ravel(memory))
+        solved = [_remembered(value, *layout) for value in (exact if few else nodes.HURST)]
         weights, errors = (np.stack(part) for part in zip(*solved, strict=True))
         past = np.where(present[:, None], recent[:, series], 0.0)
         mean[:, series] = np.einsum("kls,sk->ls", weights @ past, shares)
         covariance[series] = np.tensordot(shares, errors, 1)
     return mean, covariance
+
+
+@lru_cache(maxsize=nodes.COUNT + 4)
+def _remembered(
+    hurst: float, present: bytes, ahead: tuple[int, ...], memory: tuple[int, ...] | None
+) -> tuple[Array, Array]:
+    """A hindcast asks for the same predictor at init after init."""
+    return predictor(hurst, np.frombuffer(present, bool), ahead, memory)
 
 
 def skill(hurst: float, ahead: ArrayLike, memory: int) -> Array:
