@@ -7,19 +7,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nilometer.engine.forecasting import forecast, hindcast
+    from nilometer.engine.fits import Fit
+    from nilometer.engine.forecasting import fit, forecast, hindcast
     from nilometer_plugins.api import NilometerError, NilometerWarning
 
 _HOMES = {
     "NilometerError": "nilometer_plugins.api",
     "NilometerWarning": "nilometer_plugins.api",
+    "Fit": "nilometer.engine.fits",
+    "fit": "nilometer.engine.forecasting",
     "forecast": "nilometer.engine.forecasting",
     "hindcast": "nilometer.engine.forecasting",
     "open_forecasts": "nilometer.stores",
     "read": "nilometer.reading",
     "verify": "nilometer.verification",
 }
-__all__ = ["NilometerError", "NilometerWarning", "forecast", "hindcast"]
+__all__ = ["Fit", "NilometerError", "NilometerWarning", "fit", "forecast", "hindcast"]
 
 
 def __getattr__(name: str) -> Any:

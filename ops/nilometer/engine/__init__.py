@@ -4,7 +4,8 @@
 processor on a block of sites, `summary` turns its distributions into numbers, `dataset` labels them.
 """
 
+from nilometer.engine.fits import Fit
 from nilometer.engine.job import Job
 from nilometer.engine.settings import Settings
 
-__all__ = ["Job", "Settings"]
+__all__ = ["Fit", "Job", "Settings"]

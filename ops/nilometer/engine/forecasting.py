@@ -1,4 +1,4 @@
-"""`nilometer.forecast` and `nilometer.hindcast`."""
+"""`nilometer.forecast`, `nilometer.hindcast` and `nilometer.fit`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from nilometer import registry
+from nilometer.engine.fits import Fit
 from nilometer.engine.job import Job, Progress
 from nilometer.engine.roles import ROLES
 from nilometer.engine.settings import Settings
@@ -27,6 +28,7 @@ def forecast(
     members: int = 0,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
+    fit: Fit | None = None,
     progress: Progress | None = None,
     **inputs: Any,
 ) -> xr.Dataset:
@@ -41,12 +43,15 @@ def forecast(
         members: The size of the ensemble to draw.
         seed: Seeds every random draw.
         options: The processor's own options.
+        fit: A result of `nilometer.fit`, to use in place of fitting. `model` then needs only recent runs.
         progress: Called with the parts done and the parts in all.
         inputs: The arrays `observations`, `model`, `forcing` and `predictor`; and any other of the
             `Settings`, such as `span`, `step` or `baseline`.
     """
     asked = {"horizon": horizon, "probabilities": probabilities, "thresholds": thresholds}
-    return _job(processor, options, progress, members=members, seed=seed, **asked, **inputs).forecast(init)
+    return _job(processor, options, progress, members=members, seed=seed, **asked, **inputs).forecast(
+        init, fit
+    )
 
 
 def hindcast(
@@ -70,6 +75,24 @@ def hindcast(
             conditioned on the data up to its own init.
     """
     return _job(processor, options, progress, **inputs).hindcast(scheme, start, end, refit)
+
+
+def fit(
+    processor: Named,
+    *,
+    init: DateLike | None = None,
+    until: DateLike | None = None,
+    options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    **inputs: Any,
+) -> Fit:
+    """Fit once for many forecasts. Takes the inputs and settings that those will have.
+
+    Args:
+        init: The first init that the fit serves. It learns from all that was known by then.
+        until: The last. Default: a year later.
+    """
+    return _job(processor, options, progress, **inputs).fit(init, until)
 
 
 def _job(processor: Named, options: Mapping[str, Any] | None, progress: Progress | None, **given: Any) -> Job:

@@ -1,19 +1,23 @@
 """A processor with its inputs and settings, from which forecasts and hindcasts are made by the same code."""
 
+import hashlib
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from nilometer.engine import dataset, folds, loading, tiles
+from nilometer.engine.fits import Fit, Packed
+from nilometer.engine.inits import Calendar
 from nilometer.engine.problem import pose
 from nilometer.engine.roles import Given
 from nilometer.engine.settings import Settings
 from nilometer.engine.thresholds import threshold_values
+from nilometer.engine.workers import Mapper, local_cores
 from nilometer.prepare.times import DateLike, day_range
 from nilometer_plugins.api import (
     Array,
@@ -28,12 +32,11 @@ from nilometer_plugins.api import (
 
 Progress = Callable[[int, int], None]
 """Called with the parts done and the parts in all."""
-Mapper = Callable[[Callable[[tiles.Tile], tiles.Result], Iterable[tiles.Tile]], Iterable[tiles.Result]]
-"""Like the built-in `map`: runs tiles somewhere, and gives their results in order."""
 
 MOST_VALUES = 1_500_000_000
 _SINGLE_PRECISION_FROM = 100_000
 """Leads times sites from which an issue is kept in float32."""
+_NO_OBSERVATIONS = "The input 'observations' has only missing values. Check its source."
 
 
 class Job:
@@ -50,6 +53,7 @@ class Job:
     ) -> None:
         self.processor, self.settings = processor, settings or Settings()
         self.problem = pose(processor, inputs, self.settings)
+        self.calendar = Calendar(self.problem)
         self._progress = progress or (lambda done, total: None)
         self._mapper = mapper
 
@@ -57,39 +61,27 @@ class Job:
     def step(self) -> Step:
         return self.problem.targets.step
 
-    @cached_property
+    @property
     def observed_until(self) -> np.datetime64:
-        """The first day after the last whole period that has an observation."""
-        array = self.problem.observations.array
-        count = 1 if self.problem.observations.step is self.step else 800
-        for stop in range(array.sizes["time"], 0, -max(count // 2, 1)):
-            series = loading.observed_series(self.problem, array.isel(time=slice(max(stop - count, 0), stop)))
-            if (known := np.isfinite(series.values).any(axis=1)).any():
-                return np.datetime64(series.end[known][-1], "D")
-        raise NilometerError(
-            f"The input 'observations' has no whole {self.step} of values. Check its source."
-        )
+        return self.calendar.observed_until
 
-    @cached_property
+    @property
     def default_init(self) -> np.datetime64:
-        """That of the newest model run; without runs, the period after the last observation."""
-        if not self.problem.initialised:
-            return self.observed_until
-        for init in self.problem.run_inits[::-1]:
-            if loading.presence(self.problem, np.array([init])).any():
-                return np.datetime64(init, "D")
-        raise NilometerError("The input 'model' has only missing values. Check its source.")
+        return self.calendar.default_init
 
-    def forecast(self, init: DateLike | None = None) -> xr.Dataset:
-        """The forecast for the period that holds `init`, fitted on all that was known by then."""
-        inits = np.array([self.default_init if init is None else self._init_at(init)])
-        present = self._presence(inits)
+    def forecast(self, init: DateLike | None = None, fit: Fit | None = None) -> xr.Dataset:
+        """The forecast for the period that holds `init`, from `fit` or else from all that was known by then."""
+        inits = np.array([self.calendar.init_at(init)])
+        present = self.calendar.presence(inits)
         if present is not None and not present.any():
             raise NilometerError(
                 f"The model has no run for the init {inits[0]}; its newest is {self.default_init}. "
                 "Choose an init that it has."
             )
-        return self._run([folds.Fold(inits, inits[0])], inits, present, observed=False)
+        if fit and (reason := self.misfit(fit, inits[0])):
+            raise NilometerError(f"The stored fit cannot be used: {reason}. Fit again.")
+        result = self._run([folds.Fold(inits, fit.init if fit else inits[0])], inits, present, fit=fit)
+        return result.assign_attrs(fitted_at=str(fit.init)) if fit else result
 
     def hindcast(
         self,
@@ -101,16 +93,8 @@ class Job:
         """Forecasts for the inits from `start` to `end`, with what was then observed."""
         if scheme == "split" and start is None:
             raise NilometerError("The scheme 'split' fits on all that came before `start`. Give a `start`.")
-        first = self._usual_start(scheme) if start is None else day_range(start, "start")[0]
-        inits = self._inits(first, None if end is None else day_range(end, "end")[1])
-        present = self._presence(inits)
-        if present is not None:
-            inits, present = inits[present.any(axis=(1, 2))], present[present.any(axis=(1, 2))]
-        if not len(inits):
-            raise NilometerError(
-                f"No init lies between {first} and {end or 'the last observation'}: the observations run from "
-                f"{self.problem.observations.dates[0]} to {self.observed_until}. Choose another `start` or `end`."
-            )
+        first = self.calendar.usual_start(scheme) if start is None else day_range(start, "start")[0]
+        inits, present = self.calendar.hindcast_inits(first, end)
         targets = self.problem.targets
         ends = self.step.add(inits, targets.leads[-1] + targets.span - targets.back)
         result = self._run(folds.plan(scheme, inits, ends, first, refit), inits, present, observed=True)
@@ -121,58 +105,74 @@ class Job:
             )
         return result
 
+    def fit(self, init: DateLike | None = None, until: DateLike | None = None) -> Fit:
+        """Fit on all that was known at `init`, for the forecasts from then to `until` (a year on)."""
+        first = self.calendar.init_at(init)
+        year_on = Step.DAY.add(first, 365)
+        last = np.datetime64(year_on, "D") if until is None else max(first, day_range(until, "until")[1])
+        fold = folds.Fold(self.calendar.periods(first, last), first, present=self._models_at(first))
+        blocks = tiles.blocks(self.problem, self.processor, self.settings)
+        work = (self._tile(block, [fold], fold.inits) for block in blocks)
+        fitted = list(self._map(tiles.fit, work, len(blocks)))
+        if not any(isinstance(each, Packed) for each in fitted):
+            raise next(
+                (each for each in fitted if isinstance(each, NilometerError)),
+                NilometerError(_NO_OBSERVATIONS),
+            )
+        kept = [each if isinstance(each, Packed) else None for each in fitted]
+        return Fit(first, last, self._conditions(first), [list(astuple(block)) for block in blocks], kept)
+
+    def misfit(self, fit: Fit, init: DateLike | None = None) -> str | None:
+        """Why `fit` cannot serve `init`, or None if it can."""
+        start = self.calendar.init_at(init)
+        if not fit.init <= start <= fit.until:
+            return f"it serves the inits from {fit.init} to {fit.until}, not {start}"
+        changed = [key for key, value in self._conditions(start).items() if fit.conditions.get(key) != value]
+        return f"this forecast differs from it in: {', '.join(changed)}" if changed else None
+
     def observed(self, inits: Dates) -> xr.DataArray:
         """What has been observed for the targets of `inits`, in the forecast's units: (init, lead, sites)."""
-        targets, array = self.problem.targets, self.problem.observations.array
+        targets, source = self.problem.targets, self.problem.observations
         inits = np.asarray(inits, "M8[D]")
         starts = self.step.add(inits[:, None], targets.leads - targets.back)
-        first = min(
-            int(np.searchsorted(self.problem.observations.dates, starts.min())), array.sizes["time"] - 1
-        )
-        series = loading.observed_series(self.problem, array.isel(time=slice(first, None)))
+        first = min(int(np.searchsorted(source.dates, starts.min())), len(source.dates) - 1)
+        series = loading.observed_series(self.problem, source.array.isel(time=slice(first, None)))
         variable = Variable(targets.of(series).at(starts), ("lead", "site"), units=None)
         coords = {"init": inits.astype("M8[s]"), "lead": targets.leads}
-        coords |= {str(dim): array[dim].values for dim in array.dims[1:]}
+        coords |= {str(dim): source.array[dim].values for dim in source.array.dims[1:]}
         return xr.DataArray(
             dataset.on_sites("observed", variable, ("init",), self.problem), coords, name="observed"
         )
 
-    def _init_at(self, date: DateLike) -> np.datetime64:
-        """The first period that starts within `date`, or else the one that holds it."""
-        first, last = day_range(date, "init")
-        start = self.step.add(self.problem.origin, self.step.between(self.problem.origin, first))
-        following = self.step.add(start, 1)
-        return np.datetime64(following if start < first and following <= last else start, "D")
+    def _models_at(self, init: np.datetime64) -> Array | None:
+        """(lead, model), if some of several models are missing at `init`."""
+        present = self.calendar.presence(np.array([init])) if len(self.problem.models) > 1 else None
+        return None if present is None or present.all() or not present.any() else np.asarray(present[0])
 
-    def _usual_start(self, scheme: str) -> np.datetime64:
-        """Past-only keeps the first half of the record, or 30 years if that is less, for the first fit."""
-        first = self.problem.observations.dates[0]
-        if self.problem.initialised:
-            first = (
-                max(first, self.problem.run_inits[0]) if scheme == "past-only" else self.problem.run_inits[0]
-            )
-        if scheme != "past-only":
-            return np.datetime64(first, "D")
-        last = min(self.observed_until, self.default_init)
-        wait = min(self.step.between(first, last) // 2, 30 * self.step.per_year)
-        return np.datetime64(self.step.add(first, wait), "D")
-
-    def _inits(self, first: np.datetime64, last: np.datetime64 | None) -> Dates:
-        """By default the inits end with the last whose first target can have been observed."""
-        last = Step.DAY.add(self.observed_until, -1) if last is None else last
-        if self.problem.initialised:
-            inits = self.problem.run_inits
-        else:
-            ends = [max(first, self.problem.observations.dates[0]), min(last, self.observed_until)]
-            low, high = self.step.between(self.problem.origin, ends)
-            inits = self.step.add(self.problem.origin, np.arange(low, high + 1))
-        return np.asarray(inits[(inits >= first) & (inits <= last)])
-
-    def _presence(self, inits: Dates) -> Array | None:
-        return loading.presence(self.problem, inits) if self.problem.initialised else None
+    def _conditions(self, init: np.datetime64) -> dict[str, Any]:
+        problem, present = self.problem, self._models_at(init)
+        observed = problem.observations.array
+        sites = repr([observed[dim].values.tolist() for dim in observed.dims[1:]])
+        return {
+            "processor": [self.processor.name, self.processor.version],
+            "options": self.processor.options.model_dump(mode="json"),
+            "seed": self.settings.seed,
+            "inputs": [*problem.indices, *(["model"] if problem.models else [])],
+            "step": [self.step.value, problem.targets.processor_span, problem.targets.aggregation.kind],
+            "leads": problem.targets.processor_leads.tolist(),
+            "units": problem.units,
+            "sites": hashlib.sha256(sites.encode()).hexdigest(),
+            "models": [list(problem.models), None if present is None else present.tolist()],
+        }
 
     def _run(
-        self, plan: list[folds.Fold], inits: Dates, present: Array | None, *, observed: bool
+        self,
+        plan: list[folds.Fold],
+        inits: Dates,
+        present: Array | None,
+        *,
+        observed: bool = False,
+        fit: Fit | None = None,
     ) -> xr.Dataset:
         problem, settings = self.problem, self.settings
         per_issue = len(problem.targets.leads) * problem.sites.count
@@ -183,20 +183,19 @@ class Job:
                 "Ask for fewer inits, leads, probabilities or members, or a smaller region."
             )
         plan = plan if present is None else folds.by_models_present(plan, inits, present)
-        thresholds = threshold_values(settings, problem.sites)
         floats = np.dtype(np.float32 if per_issue >= _SINGLE_PRECISION_FROM else np.float64)
         whole = tiles.Result(np.zeros(len(inits), bool))
-        for sites, result in self._results(plan, inits, thresholds, observed=observed):
+        for sites, result in self._results(plan, inits, observed, fit):
             whole.add(result, sites, problem.sites.count, floats)
         if not whole.made.any():
-            empty = NilometerError("The input 'observations' has only missing values. Check its source.")
-            raise whole.errors[-1] if whole.errors else empty
+            raise whole.errors[-1] if whole.errors else NilometerError(_NO_OBSERVATIONS)
         if present is not None:
             ran = np.asarray(present.any(axis=1))
             whole.variables["model_present"] = Variable(ran.astype(np.int8), ("model",))
             whole.variables["flag"].values[~ran.all(axis=1)] |= Flag.MODELS_MISSING
         forecast = dataset.assemble(whole.variables, inits, problem, self.processor, settings)
         if isinstance(settings.thresholds, dict) and settings.thresholds:
+            thresholds = threshold_values(settings, problem.sites)
             levels = Variable(thresholds, ("threshold", "site"), "value of the threshold", None)
             forecast["threshold_value"] = dataset.on_sites("threshold_value", levels, (), problem)
         if whole.made.all():
@@ -209,41 +208,50 @@ class Job:
         return forecast.isel(init=whole.made)
 
     def _results(
-        self, plan: list[folds.Fold], inits: Dates, thresholds: Array, *, observed: bool
+        self, plan: list[folds.Fold], inits: Dates, observed: bool, fit: Fit | None
     ) -> Iterator[tuple[slice, tiles.Result]]:
-        problem, settings = self.problem, self.settings
-        blocks = tiles.blocks(problem, self.processor, settings)
-        row = problem.sites.grid[1] if problem.sites.grid else 1
-
-        def tile(block: loading.Block) -> tiles.Tile:
-            inputs = loading.load(problem, block, settings.seed, members=self.processor.uses_members)
-            own = slice((block.start - block.load_start) * row, (block.stop - block.load_start) * row)
-            levels = thresholds[:, block.load_start * row : block.load_stop * row]
-            return tiles.Tile(
-                self.processor, inputs, own, plan, inits, problem.targets, settings, levels, observed
-            )
-
-        if len(blocks) == 1 and self._mapper is None:
+        stored: list[tuple[loading.Block, Packed | None]]
+        if fit:
+            stored = [
+                (loading.Block(*b), each) for b, each in zip(fit.blocks, fit.tiles, strict=True) if each
+            ]
+        else:
+            stored = [(block, None) for block in tiles.blocks(self.problem, self.processor, self.settings)]
+        work = (self._tile(block, plan, inits, observed, fitted) for block, fitted in stored)
+        if len(stored) == 1 and self._mapper is None:
             done = itertools.count(1)
-            yield slice(None), tiles.run(tile(blocks[0]), lambda: self._progress(next(done), len(plan)))
-            return
-        results = (self._mapper or self._on_local_cores)(tiles.run, map(tile, blocks))
-        for number, (block, result) in enumerate(zip(blocks, results, strict=True), 1):
-            yield slice(block.start * row, block.stop * row), result
-            self._progress(number, len(blocks))
+            results: Iterable[tiles.Result] = [
+                tiles.run(next(work), lambda: self._progress(next(done), len(plan)))
+            ]
+        else:
+            results = self._map(tiles.run, work, len(stored))
+        for (block, _), result in zip(stored, results, strict=True):
+            yield slice(block.start * self._row_length, block.stop * self._row_length), result
 
-    def _on_local_cores(
-        self, run: Callable[[tiles.Tile], tiles.Result], work: Iterable[tiles.Tile]
-    ) -> Iterable[tiles.Result]:
-        """Threads suit array code; a processor that loops over sites gets processes."""
-        import joblib
+    @property
+    def _row_length(self) -> int:
+        return self.problem.sites.grid[1] if self.problem.sites.grid else 1
 
-        expensive = self.processor.expensive
-        parallel = joblib.Parallel(
-            n_jobs=joblib.cpu_count() if expensive else min(joblib.cpu_count(), 2),
-            backend="loky" if expensive else "threading",
-            return_as="generator",
-            batch_size=1,
+    def _tile(
+        self,
+        block: loading.Block,
+        plan: list[folds.Fold],
+        inits: Dates,
+        observed: bool = False,
+        fitted: Packed | None = None,
+    ) -> tiles.Tile:
+        problem, settings, row = self.problem, self.settings, self._row_length
+        inputs = loading.load(problem, block, settings.seed, members=self.processor.uses_members)
+        own = slice((block.start - block.load_start) * row, (block.stop - block.load_start) * row)
+        levels = threshold_values(settings, problem.sites)[:, block.load_start * row : block.load_stop * row]
+        return tiles.Tile(
+            self.processor, inputs, own, plan, inits, problem.targets, settings, levels, observed, fitted
         )
-        results: Iterable[tiles.Result] = parallel(joblib.delayed(run)(tile) for tile in work)
-        return results
+
+    def _map(
+        self, function: Callable[[tiles.Tile], Any], work: Iterable[tiles.Tile], count: int
+    ) -> Iterator[Any]:
+        mapper = self._mapper or (local_cores(processes=self.processor.expensive) if count > 1 else map)
+        for number, result in enumerate(mapper(function, work), 1):
+            self._progress(number, count)
+            yield result

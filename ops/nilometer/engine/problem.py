@@ -34,6 +34,11 @@ class Source:
         stamps = self.array[self.array.dims[0]].values
         return np.asarray((stamps if self.step is Step.DAY else stamps.astype("M8[M]")).astype("M8[D]"))
 
+    @property
+    def end(self) -> np.datetime64:
+        """The first day after its last period."""
+        return np.datetime64(self.step.add(self.dates[-1], self.span), "D")
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -127,7 +132,7 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
     from_paths = bool(settings.moving_average) or (processor.joint and max(spans) == 1)
     if settings.moving_average and max(spans) > 1:
         raise NilometerError("`moving_average` needs inputs of single steps, not seasons. Leave it unset.")
-    targets = _targets(settings, observations, models, step, span, 1 if from_paths else span, units)
+    targets = _targets(settings, observations, models, step, span, 1 if from_paths else span, units, origin)
     return Problem(observations, models, indices, targets, origin, sites, units, _quantity(observed, units))
 
 
@@ -177,6 +182,7 @@ def _targets(
     span: int,
     processor_span: int,
     units: str,
+    origin: np.datetime64,
 ) -> Targets:
     back = span - 1 if settings.moving_average else 0
     offered = [
@@ -196,7 +202,7 @@ def _targets(
     else:
         horizon = _USUAL_HORIZON[step]
         if models:
-            reach = max(step.between(observations.dates[-1], model.dates[-1]) for model in models.values())
+            reach = max(step.between(origin, m.end) for m in models.values()) - step.between(origin, observations.end)
             horizon = min(int(reach) - (span - back - 1), MOST_LEADS) if reach >= span - back else horizon
         leads = np.array(settings.leads) if settings.leads else np.arange(settings.horizon or horizon)
     needed = leads if processor_span == span else np.unique(leads[:, None] + np.arange(-back, span - back))

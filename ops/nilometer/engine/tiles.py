@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nilometer.engine.climate import Climate
+from nilometer.engine.fits import Packed
 from nilometer.engine.folds import Fold, known_at
 from nilometer.engine.loading import Block
 from nilometer.engine.problem import Problem, Targets
@@ -73,6 +74,12 @@ class Tile:
     thresholds: Array
     observed: bool
     """Whether to give what was then observed."""
+    fitted: Packed | None
+    """A stored fit, to use in place of fitting."""
+
+    @property
+    def empty(self) -> bool:
+        return not np.isfinite(self.inputs.observations.values[:, self.own]).any()
 
 
 @dataclass
@@ -106,18 +113,33 @@ def blank(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     return np.full(shape, fill, dtype)
 
 
+def fit(tile: Tile) -> Packed | NilometerError | None:
+    """The fit of the tile's one fold, or why there is none."""
+    if tile.empty:
+        return None
+    try:
+        fitted = tile.processor.fit(tile.folds[0].training(tile.folds[0].matched(tile.inputs)))
+    except NilometerError as error:
+        return error
+    return Packed.of(fitted)
+
+
 def run(tile: Tile, advance: Callable[[], None] = lambda: None) -> Result:
     """Fit each fold and forecast its inits. A fold that cannot be fitted leaves the others alone."""
     result = Result(np.zeros(len(tile.inits), bool))
     targets = tile.targets
     truth = targets.of(tile.inputs.observations)
-    if not np.isfinite(tile.inputs.observations.values[:, tile.own]).any():
+    if tile.empty:
         return result
     for fold in tile.folds:
         inputs = fold.matched(tile.inputs)
         climate = Climate(fold.seen(truth), tile.settings.baseline, np.array(tile.settings.probabilities))
         try:
-            fitted = tile.processor.fit(fold.training(inputs))
+            fitted = (
+                tile.fitted.unpack(tile.processor)
+                if tile.fitted
+                else tile.processor.fit(fold.training(inputs))
+            )
         except NilometerError as error:
             result.errors.append(error)
             continue

@@ -17,7 +17,8 @@ def as_datetimes(values: Array, where: str) -> Array:
         if values.dtype.kind in "iuf" and np.all((values % 1 == 0) & (values >= 0) & (values < 10_000)):
             return (values.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]")
         if values.dtype.kind == "O":
-            values = np.array([_plain(value) for value in values.ravel()]).reshape(values.shape)
+            monthly = len({str(value)[:7] for value in values.ravel()}) == values.size
+            values = np.array([_plain(value, monthly) for value in values.ravel()]).reshape(values.shape)
         stamps = values.astype("M8[s]") if values.dtype.kind in "MUS" else None
     except ValueError as error:
         raise NilometerError(f"{where} holds a date that does not exist ({error}). Mend it.") from None
@@ -28,10 +29,13 @@ def as_datetimes(values: Array, where: str) -> Array:
     return stamps
 
 
-def _plain(value: Any) -> np.datetime64:
+def _plain(value: Any, monthly: bool) -> np.datetime64:
     if getattr(value, "tzinfo", None):
         value = value.astimezone(dt.UTC).replace(tzinfo=None)
     if hasattr(value, "calendar"):
+        if monthly and value.day >= min(value.daysinmonth, 29):  # the month's end, such as 30 February
+            month = np.datetime64(f"{value.year:04d}-{value.month:02d}")
+            return np.datetime64(Step.DAY.add(Step.MONTH.add(month, 1), -1), "s")
         value = value.isoformat()
     return np.datetime64(value, "s")
 

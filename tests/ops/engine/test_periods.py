@@ -1,0 +1,110 @@
+"""Units, steps and seasons."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import nilometer
+from nilometer import NilometerError, NilometerWarning
+from tests.arrays import RandomWalk, days, months, noise, spy
+
+TIME = months("1990-01", 240)
+
+
+def filled(value, units, **coords):
+    return xr.full_like(noise(units=units, **coords), value)
+
+
+def test_a_rate_becomes_a_total_with_true_month_lengths_across_the_new_year():
+    model = filled(2.0, "mm/day", init=months("1990-11", 18, 12), lead=[0, 1, 2, 3])
+    rain = xr.DataArray(np.arange(240.0), {"time": TIME}, attrs={"units": "mm"})
+    result = nilometer.hindcast("raw", observations=rain, model=model, span=3, start=2002, end=2003)
+    assert result.forecast_mean.values.tolist() == [[2 * 92, 2 * 90], [2 * 92, 2 * 91]]  # 2004 is a leap year
+    assert result.observed.values[0, 1] == rain.sel(time=slice("2002-12", "2003-02")).sum()
+
+
+def test_a_processor_without_paths_is_given_seasons():
+    processor = spy()
+    model = xr.DataArray(
+        np.tile([1.0, 2, 4, 8], (240, 1)), {"init": TIME, "lead": range(4)}, attrs={"units": "mm"}
+    )
+    nilometer.forecast(processor, observations=filled(5.0, "mm", time=TIME), model=model, span=3)
+    known = processor.calls[0]
+    assert known.runs.values[-1].ravel().tolist() == [7, 14]
+    assert (known.observations.values == 15).all()
+    assert known.observations.end[-1] == known.init
+
+
+def test_values_given_once_a_year_are_the_season_that_the_model_forecasts():
+    observed, model = noise(time=months("1990-10", 20, 12)), noise(init=months("1990-09", 20, 12), lead=[1])
+    result = nilometer.hindcast("raw", scheme="leave-one-year-out", observations=observed, model=model)
+    np.testing.assert_array_equal(result.observed[:, 0], observed)
+    np.testing.assert_array_equal(result.valid_time[:, 0], observed.time)
+
+
+@pytest.mark.parametrize(
+    ("value", "units", "wanted_units", "wanted"),
+    [
+        (300.0, "K", "degC", 26.85),
+        (1.5, "K", "degC", 1.5),  # an anomaly
+        (212.0, "degF", "degC", 100),
+        (1.0, "kcfs", "m3/s", 28.316846592),
+        (1.0, "TAF/day", "cfs", 43_560_000 / 86_400),
+        (1e-5, "kg m-2 s-1", "mm/day", 0.864),
+        (31.0, "mm/month", "mm/day", 1),
+    ],
+)
+def test_a_model_takes_the_units_of_the_observations(value, units, wanted_units, wanted):
+    model = filled(value, units, init=TIME, lead=[0])
+    result = nilometer.forecast("raw", observations=noise(units=wanted_units, time=TIME), model=model)
+    assert result.forecast_mean.item() == pytest.approx(wanted)
+
+
+def test_units_of_another_quantity_are_refused():
+    with pytest.raises(NilometerError, match=r"is temperature in K, but the forecast is of precipitation"):
+        nilometer.forecast(
+            "raw", observations=noise(units="mm", time=TIME), model=noise(0, "K", init=TIME, lead=[0])
+        )
+
+
+def test_totals_labelled_as_a_rate_draw_a_warning():
+    with pytest.warns(NilometerWarning, match='set units = "mm"'):
+        nilometer.forecast("climatology", observations=filled(600.0, "mm/day", time=TIME))
+
+
+def test_a_year_that_lacks_a_day_is_missing():
+    rain = filled(1.0, "mm", time=days("2000-01-01", 366 + 365 + 365 + 40))
+    rain[400] = np.nan
+    processor = spy()
+    result = nilometer.forecast(processor, observations=rain, step="year")
+    np.testing.assert_array_equal(processor.calls[0].observations.values[:, 0], [366, np.nan, 365])
+    assert result.init.values[0] == np.datetime64("2003-01-01")
+
+
+def test_a_monthly_projection_follows_water_years():
+    processor = spy()
+    model = xr.DataArray(np.arange(600.0), {"time": months("1990-01", 600)})
+    result = nilometer.forecast(processor, observations=noise(time=months("1990-10", 20, 12)), model=model)
+    assert processor.calls[0].projection.at(np.datetime64("1990-10-01")).item() == np.arange(9, 21).mean()
+    assert result.valid_time.values[0, -1] == np.datetime64("2038-10-01")
+
+
+def test_a_seasons_spread_is_that_of_the_mean_of_a_path():
+    result = nilometer.forecast(RandomWalk, observations=noise(time=TIME), horizon=2, span=3)
+    # The mean of the first three positions of a random walk weighs its steps by 3/3, 2/3 and 1/3.
+    np.testing.assert_allclose(result.forecast_std[0] ** 2, [14 / 9, 14 / 9 + 1])
+
+
+def test_a_moving_average_joins_observed_and_future_values():
+    series = xr.DataArray(np.arange(50.0), {"time": np.arange(1950, 2000)})
+    result = nilometer.hindcast(
+        RandomWalk, observations=series, horizon=2, moving_average=4, start=1990, end=1990
+    )
+    np.testing.assert_allclose(result.forecast_mean[0], [(37 + 38 + 39 + 39) / 4, (38 + 39 + 39 + 39) / 4])
+    np.testing.assert_allclose(result.forecast_std[0], [1 / 4, np.sqrt(5) / 4])
+    np.testing.assert_allclose(result.observed[0], [38.5, 39.5])
+
+
+def test_years_far_from_ours_work():
+    result = nilometer.forecast(RandomWalk, observations=noise(time=np.arange(622, 700)), horizon=3)
+    assert result.valid_time.values[0, -1] == np.datetime64("0702-01-01")

@@ -1,0 +1,77 @@
+import cftime
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from nilometer import NilometerError
+from nilometer.prepare import conform
+from tests.arrays import months, noise
+
+
+@pytest.mark.parametrize(
+    ("time", "first", "step"),
+    [
+        (pd.date_range("2001-01-31", periods=5, freq="ME"), "2001-01-01", "month"),
+        (pd.date_range("2001-01-01", periods=5, freq="MS") + pd.Timedelta(days=14), "2001-01-01", "month"),
+        (pd.date_range("2001-12-31", periods=5, freq="YE"), "2001-01-01", "year"),
+        (pd.date_range("2001-09-30", periods=5, freq="YE-SEP"), "2000-10-01", "year"),
+        (pd.date_range("2001-10-01", periods=5, freq="YS-OCT"), "2001-10-01", "year"),
+        (pd.to_datetime(["2001-07-02", "2002-07-02"]), "2001-01-01", "year"),
+        (pd.date_range("2001-03-05 12:00", periods=5, freq="D"), "2001-03-05", "day"),
+        ([622, 623, 624], "0622-01-01", "year"),
+        ([cftime.Datetime360Day(2299, month, 16) for month in (1, 2, 3)], "2299-01-01", "month"),
+        ([cftime.Datetime360Day(2299, month, 30) for month in (1, 2, 3)], "2299-01-01", "month"),
+    ],
+)
+def test_times_become_the_starts_of_their_periods(time, first, step):
+    array = conform(noise(time=time))
+    assert (array.time.values[0], array.attrs["step"]) == (np.datetime64(first), step)
+    xr.testing.assert_identical(conform(array), array)
+
+
+def test_a_step_left_over_from_before_resampling_is_not_believed():
+    monthly = conform(noise(time=months("2001-01", 48)))
+    assert conform(monthly.resample(time="YS").mean(keep_attrs=True)).attrs["step"] == "year"
+
+
+def test_a_season_given_once_a_year_goes_by_the_month():
+    assert (
+        conform(noise(time=months("2001-10", 5, 12)).assign_attrs(step="month", span=3)).attrs["step"]
+        == "month"
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [
+        ([0, 90, 180, 270], [-180, -90, 0, 90]),
+        ([0, 90, 180, 270, 360], [-180, -90, 0, 90]),
+        ([0, 5, 350, 355], [-10, -5, 0, 5]),
+        ([-175, -170, 170, 175], [170, 175, 185, 190]),
+    ],
+)
+def test_grids_ascend_and_regions_stay_whole(given, wanted):
+    array = noise(time=months("2001-01", 2), latitude=[10, 0], longitude=given)
+    grid = conform(array)
+    assert (grid.lat.values.tolist(), grid.lon.values.tolist()) == ([0, 10], wanted)
+    assert grid.values[0, 1][grid.lon % 360 == given[1] % 360] == array.values[0, 0, 1]
+
+
+def test_leads_at_the_middle_of_months_count_from_zero():
+    assert conform(noise(init=months("2001-01", 2), lead=[0.5, 1.5])).lead.values.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (noise(time=months("2001-01", 3)[[0, 1, 1]]), "time 2001-02-01.* twice"),
+        (noise(time=months("2001-01", 3), height=[1, 2]), r"dimensions \(time, height\)"),
+        (noise(time=[0.5, 1.5]), "not dates"),
+        (xr.DataArray([1.0, 2.0], dims="time"), "no values for its time axis"),
+        (noise(time=months("2001-01", 0)), "is empty"),
+    ],
+)
+def test_an_array_that_cannot_be_understood_is_refused(array, message):
+    with pytest.raises(NilometerError, match=message):
+        conform(array)
