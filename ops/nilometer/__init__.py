@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nilometer.engine.fits import Fit
     from nilometer.engine.forecasting import fit, forecast, hindcast
+    from nilometer.reading import read
     from nilometer_plugins.api import NilometerError, NilometerWarning
 
 _HOMES = {
@@ -22,7 +23,7 @@ _HOMES = {
     "read": "nilometer.reading",
     "verify": "nilometer.verification",
 }
-__all__ = ["Fit", "NilometerError", "NilometerWarning", "fit", "forecast", "hindcast"]
+__all__ = ["Fit", "NilometerError", "NilometerWarning", "fit", "forecast", "hindcast", "read"]
 
 
 def __getattr__(name: str) -> Any:

@@ -202,7 +202,9 @@ def _targets(
     else:
         horizon = _USUAL_HORIZON[step]
         if models:
-            reach = max(step.between(origin, m.end) for m in models.values()) - step.between(origin, observations.end)
+            reach = max(step.between(origin, m.end) for m in models.values()) - step.between(
+                origin, observations.end
+            )
             horizon = min(int(reach) - (span - back - 1), MOST_LEADS) if reach >= span - back else horizon
         leads = np.array(settings.leads) if settings.leads else np.arange(settings.horizon or horizon)
     needed = leads if processor_span == span else np.unique(leads[:, None] + np.arange(-back, span - back))

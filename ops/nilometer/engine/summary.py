@@ -19,7 +19,9 @@ BY_LEAD = ("lead", "site")
 class Windows:
     """Targets as `weights @ path + offset`, where the offset is their part that is already observed."""
 
-    weights: Array
+    leads: Array
+    """Those of every step in a target; the negative ones are observed."""
+    all_weights: Array
     offset: Array
 
     @classmethod
@@ -28,16 +30,16 @@ class Windows:
         if targets.processor_span == targets.span:
             return None
         parts = targets.leads[:, None] - targets.back + np.arange(targets.span)
-        starts = targets.step.add(known.init, parts)
-        shares = targets.window.weights(starts, targets.step)
-        weights = np.zeros((len(targets.leads), len(known.leads)))
-        rows, columns = np.nonzero(parts >= 0)
-        weights[rows, np.searchsorted(known.leads, parts[rows, columns])] = shares[rows, columns]
-        offset = np.zeros((len(targets.leads), known.sites.count))
-        for row in np.flatnonzero(parts[:, 0] < 0):
-            past = parts[row] < 0
-            offset[row] = shares[row, past] @ known.observations.at(starts[row, past])
-        return cls(weights, offset)
+        leads = np.unique(parts)
+        weights = np.zeros((len(parts), len(leads)))
+        shares = targets.window.weights(targets.step.add(known.init, parts), targets.step)
+        np.put_along_axis(weights, np.searchsorted(leads, parts), shares, axis=1)
+        observed = known.observations.at(targets.step.add(known.init, leads[leads < 0]))
+        return cls(leads, weights, weighted(weights[:, leads < 0], observed))
+
+    @property
+    def weights(self) -> Array:
+        return np.asarray(self.all_weights[:, self.leads >= 0])
 
     def apply(self, prediction: Prediction, rng: np.random.Generator) -> Prediction:
         """The prediction of the targets. Variables that go by the single step are left out."""
@@ -71,8 +73,12 @@ def summarise(
         paths = ensembles.draw(prediction.distribution, known, settings.members, rng_members)
         paths = weighted(windows.weights, paths) + windows.offset if windows else paths
         issue["ensemble"] = Variable(np.swapaxes(paths, 0, 1), ("lead", "member", "site"), units=None)
+    limit = prediction.limit and prediction.limit(windows.leads if windows else known.leads)
     if windows:
         prediction = windows.apply(prediction, rng_windows)
+        limit = limit and limit.combine(windows.all_weights, 0.0, rng_windows)
+    if limit:
+        issue |= _described("limit", limit, np.array(settings.probabilities))
     forecast = prediction.distribution
     for name, distribution in {"forecast": forecast, **prediction.companions}.items():
         issue |= _described(name, distribution, np.array(settings.probabilities))

@@ -36,6 +36,7 @@ def blocks(problem: Problem, processor: Processor[Any, Any], settings: Settings)
     per_site = problem.observations.array.sizes["time"] + leads * (
         leads + 4 * len(settings.probabilities) + 3 * settings.members
     )
+    per_site += processor.values_per_site(leads + problem.targets.back)
     if problem.targets.processor_span != problem.targets.span:
         per_site += 500 * leads
     for source in problem.models.values():

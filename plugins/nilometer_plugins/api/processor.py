@@ -1,7 +1,7 @@
 """The contract of a processor: options, input roles, `fit` and `predict`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntFlag
 from typing import ClassVar, Generic, Literal, TypeVar
@@ -64,6 +64,9 @@ class Prediction:
     """Stored under their own names."""
     companions: Mapping[str, Distribution] = field(default_factory=dict)
     """Other distributions of the same targets, such as a prior: `<name>_mean`, `_std` and `_quantile`."""
+    limit: Callable[[Array], Distribution] | None = None
+    """For a stationary model: given leads, which may be negative, their joint distribution once the past
+    is forgotten. It gives the companion `limit`, each target's forecast at an infinite horizon."""
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -97,6 +100,10 @@ class Processor(ABC, Generic[OptionsT, FittedT]):
     def expensive(self) -> bool:
         """Whether a fit takes milliseconds for every site, so that even a small grid is worth all cores."""
         return False
+
+    def values_per_site(self, leads: int) -> int:
+        """The numbers it holds for each site beyond its inputs, if they are many. Tiles shrink to suit."""
+        return 0
 
     @abstractmethod
     def fit(self, inputs: Inputs) -> FittedT:

@@ -6,6 +6,7 @@ import xarray as xr
 
 import nilometer
 from nilometer import NilometerError, NilometerWarning
+from nilometer_plugins.api import Normal, Prediction
 from tests.arrays import RandomWalk, days, months, noise, spy
 
 TIME = months("1990-01", 240)
@@ -108,3 +109,15 @@ def test_a_moving_average_joins_observed_and_future_values():
 def test_years_far_from_ours_work():
     result = nilometer.forecast(RandomWalk, observations=noise(time=np.arange(622, 700)), horizon=3)
     assert result.valid_time.values[0, -1] == np.datetime64("0702-01-01")
+
+
+def test_the_limit_of_a_moving_average_holds_nothing_observed():
+    class Forgetful(RandomWalk):
+        def predict(self, fitted, inputs):
+            def limit(leads):
+                return Normal.joint(np.zeros((len(leads), 1)), np.eye(len(leads))[None])
+
+            return Prediction(super().predict(fitted, inputs), limit=limit)
+
+    result = nilometer.forecast(Forgetful, observations=noise(time=TIME) + 50, horizon=2, moving_average=4)
+    assert (result.limit_mean.values.tolist(), result.limit_std.values.tolist()) == ([[0, 0]], [[0.5, 0.5]])
