@@ -102,7 +102,7 @@ class InputArchive:
     def path(self, version: Version | str) -> Path:
         """A local file, to be read only, with the content of a version or of a SHA-256.
 
-        It is checked against its hash. From a remote store it is a download, which lasts as long as this object.
+        It is checked against its hash. A download from a remote store lasts as long as this object.
         """
         if isinstance(version, Version):
             sha256, key = version.sha256, _content_key(version)

@@ -13,7 +13,7 @@ from nilometer_storage.chunking import whole_chunks
 from nilometer_storage.columns import Checksum, Column, columns_of
 from nilometer_storage.errors import LockedError, StoreError
 from nilometer_storage.files import Files
-from nilometer_storage.group import Group
+from nilometer_storage.group import Group, make_room
 
 
 class ZarrStore:
@@ -98,15 +98,15 @@ class DatasetStore(ZarrStore):
             if old:
                 arrays = {name: old.spare(array) for name, array in arrays.items()}
                 old.begin_rewrite(files)
-                for key in set(files.list()) - old.keys():
-                    files.delete(key)
+                for array in arrays.values():
+                    make_room(files, array)
             new = Group(arrays, attrs, write_whole(files, arrays, columns), generation)
             if old is None:
                 new.create(files)
                 return
             new.commit(files)
-            new.settle(files)
-            for key in old.entries().keys() - new.entries().keys():
+            in_use = new.keys() | new.settle(files).keys() | (old.keys() - old.entries().keys())
+            for key in set(files.list()) - in_use:
                 files.delete(key)
 
 

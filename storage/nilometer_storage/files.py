@@ -162,6 +162,10 @@ class Files:
 
     def _remove(self, path: str) -> None:
         self.fs.rm_file(path)
+        with contextlib.suppress(OSError):
+            # With a guard, no one else is about to write into the folders that this has emptied.
+            while self.guard and (path := path.rpartition("/")[0]) != self.root:
+                self.fs.rmdir(path)
 
     @contextlib.contextmanager
     def _explained(self, verb: str, key: str) -> Iterator[None]:
@@ -200,20 +204,28 @@ class S3Files(Files):
                 upload.discard()
                 raise
             return
-        condition = {}
-        if self.guard:
-            # The object is looked at before the lock is: whatever a later holder writes voids the condition.
-            try:
-                condition = {"IfMatch": self._call("head_object", path)["ETag"]}
-            except FileNotFoundError:
-                condition = {"IfNoneMatch": "*"}
-            self.guard()
+        condition = self._unchanged(path)
         kind = mimetypes.guess_type(path)[0] or "application/octet-stream"
         try:
             self._call("put_object", path, Body=data.read(), ContentType=kind, **condition)
         except OSError:
             self._check()
             raise
+
+    def _remove(self, path: str) -> None:
+        if "IfNoneMatch" not in (condition := self._unchanged(path)):
+            self._call("delete_object", path, **condition)
+
+    def _unchanged(self, path: str) -> dict[str, str]:
+        """The object is looked at before the lock is, so what a later holder writes voids the condition."""
+        if not self.guard:
+            return {}
+        try:
+            condition = {"IfMatch": self._call("head_object", path)["ETag"]}
+        except FileNotFoundError:
+            condition = {"IfNoneMatch": "*"}
+        self.guard()
+        return condition
 
 
 class LocalFiles(Files):
@@ -235,11 +247,6 @@ class LocalFiles(Files):
             shutil.copyfileobj(data, file, 2**20)
             file.flush()
             os.fsync(file.fileno())
-
-    def _remove(self, path: str) -> None:
-        Path(path).unlink()
-        with contextlib.suppress(OSError):
-            Path(path).parent.rmdir()
 
     @contextlib.contextmanager
     def _replacing(self, path: Path) -> Iterator[Path]:

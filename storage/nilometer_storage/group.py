@@ -37,6 +37,10 @@ class Group:
         """The live group, or None if none has been published."""
         begun = files.read(BEGUN) is not None
         if files.read(".zgroup") is None:
+            if files.read("zarr.json") is not None:
+                raise StoreError(
+                    f"{files} was not written by Nilometer. Open it with xarray, or move it away."
+                )
             if begun:
                 raise DamageError(f"{files}/.zgroup is missing")
             return None
@@ -90,8 +94,9 @@ class Group:
 
     def create(self, files: Files) -> None:
         """Publish a first group. Until ``.zgroup`` is there, no reader sees one."""
-        for key in set(files.list()) - self.keys():  # from an attempt that was cut short
-            files.delete(key)
+        for key in set(files.list()) - self.keys():
+            if key.endswith("/.zarray"):  # from an attempt that was cut short
+                files.delete(key)
         self.commit(files)
         files.write_json(".zgroup", {"zarr_format": 2})
         files.write_json(BEGUN, 0)
@@ -115,8 +120,22 @@ class Group:
         for name in sorted(arrays, key=lambda name: name != "init"):
             if (staged := arrays[name]).staged:
                 arrays[name] = dataclasses.replace(staged, staged=False, separator=".")
+                make_room(files, arrays[name])
                 for index, _ in staged.tiles():
                     files.copy(staged.key(index), arrays[name].key(index))
         settled = dataclasses.replace(self, arrays=arrays)
         settled.commit(files)
         return settled
+
+
+def make_room(files: Files, array: Array) -> None:
+    """Delete old chunks of another number of dimensions, where ``0`` would have to be a file and a folder."""
+    keys = {array.key(index) for index, _ in array.tiles()}
+    folders = {folder for key in keys for folder in _folders(key)}
+    for key in files.list(array.name):
+        if key in folders or keys.intersection(_folders(key)):
+            files.delete(key)
+
+
+def _folders(key: str) -> list[str]:
+    return [key[:position] for position, character in enumerate(key) if character == "/"]
