@@ -1,0 +1,146 @@
+"""Reading the configuration file, and checking its tables against each other."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nilometer.config.tables import Bulletin, Product, Service
+from nilometer.registry import Registry, installed
+from nilometer.sources.source import Source, absolute
+from nilometer.validation import suggestion, validated
+from nilometer_plugins.api import NilometerError, Options
+from nilometer_storage import Store
+
+MOST_BYTES = 10_000_000
+_NAME = re.compile(r"\w[\w-]{0,63}")
+
+
+class _Tables(Options):
+    service: Service = Service()
+    bulletin: Bulletin = Bulletin()
+    sources: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    products: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked configuration, with every path absolute, and the plugins and store that it names."""
+
+    path: Path
+    service: Service
+    bulletin: Bulletin
+    sources: Mapping[str, Source]
+    products: Mapping[str, Product]
+    registry: Registry
+    store: Store
+
+    def chosen(self, names: Iterable[str] | None) -> list[str]:
+        """The products of those names; all if none is given."""
+        wanted = list(dict.fromkeys(names or self.products))
+        for name in wanted:
+            if name not in self.products:
+                raise NilometerError(
+                    f"{self.path} has no product '{name}'. {suggestion(name, self.products)}"
+                )
+        return wanted
+
+    def sources_of(self, product: str) -> list[str]:
+        """The sources that a product draws on, with those that extend them."""
+        names = self.products[product].sources
+        return list(dict.fromkeys(each for name in names for each in _chain(name, self.sources, self.path)))
+
+
+def load(path: Path) -> Config:
+    """The configuration in a file, or in a folder's `nilometer.toml`."""
+    path = (path / "nilometer.toml" if path.is_dir() else path).absolute()
+    tables = validated(_Tables, _parse(path), str(path))
+    service, folder = tables.service, path.parent
+    files = [Path(absolute(file, folder)) for file in service.plugins]
+    registry = Registry(files) if files else installed()
+    for kind, names in (("source", tables.sources), ("product", tables.products)):
+        _check_names(kind, names, path)
+
+    sources = {}
+    for name, table in tables.sources.items():
+        where = f"{path}, [sources.{name}]"
+        Source.check_keys(table, registry, where)
+        sources[name] = validated(Source, table, where).relative_to(folder)
+    for name in sources:
+        _chain(name, sources, path)
+
+    products = {}
+    for name, table in tables.products.items():
+        where = f"{path}, [products.{name}]"
+        products[name] = validated(Product, {"timezone": service.timezone} | table, where)
+        _check_inputs(products[name], sources, where)
+    if not products:
+        raise NilometerError(f"{path} has no product. Add a [products.NAME] table.")
+    store = Store(absolute(service.store, folder))
+    return Config(path, service, tables.bulletin, sources, products, registry, store)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise NilometerError(
+            f"There is no configuration at {path}. Name one with --config, or write one with `nilometer init`."
+        ) from None
+    except OSError as error:
+        raise NilometerError(
+            f"Cannot read {path}: {error.strerror}. Check the path and its rights."
+        ) from None
+    if len(content) > MOST_BYTES:
+        raise NilometerError(f"{path} is over the limit of {MOST_BYTES:,} bytes. Is it the configuration?")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except tomllib.TOMLDecodeError as error:
+        raise NilometerError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+
+
+def _check_names(kind: str, names: Iterable[str], path: Path) -> None:
+    """Names become file names, also where the file system ignores case."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if not _NAME.fullmatch(name):
+            raise NilometerError(
+                f"{path}: {name!r} cannot name a {kind}. Use up to 64 letters, digits, '-' and '_'."
+            )
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise NilometerError(
+                f"{path}: the {kind}s '{other}' and '{name}' differ only in case. Rename one."
+            )
+
+
+def _chain(name: str, sources: Mapping[str, Source], path: Path) -> list[str]:
+    """A source, the one that extends it, and so on."""
+    chain = [name]
+    while later := sources[chain[-1]].extended_by:
+        where = f"{path}, [sources.{chain[-1]}]: `extended_by` names '{later}'"
+        if later not in sources:
+            raise NilometerError(f"{where}, which is no source. {suggestion(later, sources)}")
+        if later in chain:
+            raise NilometerError(f"{where}, which leads in a circle. Remove it.")
+        chain.append(later)
+    return chain
+
+
+def _check_inputs(product: Product, sources: Mapping[str, Source], where: str) -> None:
+    for role, named in product.inputs.items():
+        if role != "model" and not isinstance(named, str):
+            raise NilometerError(f"{where}: only `model` takes several sources. Name one for '{role}'.")
+    for name in product.sources:
+        if name not in sources:
+            raise NilometerError(
+                f"{where}: `inputs` names '{name}', which is no source. {suggestion(name, sources)}"
+            )

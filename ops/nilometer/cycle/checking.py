@@ -1,0 +1,81 @@
+"""Trying a configuration's plugins, sources, products and store, and publishing nothing."""
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nilometer.config import Config
+from nilometer.cycle.context import Cycle
+from nilometer.cycle.due import due_inits
+from nilometer_plugins.api import NilometerError
+from nilometer_storage import Store, StoreError
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    text: str
+    fine: bool = True
+
+
+def findings(config: Config, *, online: bool) -> Iterator[Finding]:
+    """One finding for the store, each source and each product. Remote sources are fetched only if `online`."""
+    yield _tried("store", partial(_store, config.store))
+    with tempfile.TemporaryDirectory(prefix="nilometer-") as folder:
+        cycle, read = Cycle(dataclasses.replace(config, store=Store(folder))), set()
+        for name, source in config.sources.items():
+            if online or "://" not in source.url:
+                yield (finding := _tried(f"source {name}", partial(_source, cycle, name)))
+                read |= {name} if finding.fine else set()
+            else:
+                yield _tried(f"source {name}", partial(_remote_source, config, name))
+        for name in config.products:
+            with_data = read.issuperset(config.sources_of(name))
+            yield _tried(f"product {name}", partial(_product, cycle, name, config.store, with_data=with_data))
+    for failure in config.registry.failures:
+        yield Finding("plugins", str(failure), fine=False)
+
+
+def _tried(subject: str, attempt: Callable[[], str]) -> Finding:
+    try:
+        return Finding(subject, attempt())
+    except (NilometerError, StoreError) as error:
+        return Finding(subject, str(error).removeprefix(f"The source '{subject.split()[-1]}': "), fine=False)
+
+
+def _store(store: Store) -> str:
+    probe = f"state/check-{os.getpid()}"
+    store.files.write(probe, b"")
+    store.files.delete(probe)
+    return f"{store.url} can be written to"
+
+
+def _source(cycle: Cycle, name: str) -> str:
+    array = cycle.fetcher.fetch(name).array
+    axis = array.dims[0]
+    stamps = array[axis].values
+    stamps = stamps[array.notnull().values] if array.ndim == 1 and array.notnull().any() else stamps
+    first, last = np.asarray(stamps[[0, -1]], "M8[D]")
+    shape = ", ".join(f"{dim} {size}" for dim, size in array.sizes.items())
+    return f"{array.name} in {array.attrs.get('units') or 'unknown units'} ({shape}), {first} to {last}"
+
+
+def _remote_source(config: Config, name: str) -> str:
+    if reader := config.sources[name].reader:
+        config.registry.find("reader", reader)
+    return "remote, and not tried without --online"
+
+
+def _product(cycle: Cycle, name: str, store: Store, *, with_data: bool) -> str:
+    processor = cycle.processor(name)
+    described = f"{processor.name}, version {processor.version}"
+    if not with_data:
+        return f"{described}; not tried on data"
+    job, published = cycle.prepare(name, cycle.today(name)).job, store.forecasts(name).inits()
+    due = due_inits(cycle.config.products[name], job, published, cycle.now)
+    return f"{described}; " + (f"{len(due)} due, up to {due[-1]}" if len(due) else "nothing due")

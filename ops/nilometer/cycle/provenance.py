@@ -1,0 +1,89 @@
+"""What an issue records about its making: enough to make it again."""
+
+import hashlib
+import importlib.metadata
+import json
+import platform
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nilometer.cycle.context import Cycle, Prepared
+from nilometer.cycle.due import calendar_of
+from nilometer.reading.files import label
+
+_LIBRARIES = ("nilometer", "numpy", "scipy", "pandas", "xarray")
+
+
+def provenance(cycle: Cycle, name: str, prepared: Prepared, issue: xr.Dataset) -> dict[str, Any]:
+    """The record of one issue."""
+    product, processor = cycle.config.products[name], prepared.job.processor
+    init = issue["init"].values[0].astype("M8[D]")
+    calendar = calendar_of(product, prepared.job)
+    present = (
+        issue["model"].values[issue["model_present"].values[0] > 0] if "model_present" in issue else None
+    )
+    return {
+        "product": name,
+        "init": str(init),
+        "made": datetime.now(UTC).isoformat(timespec="seconds"),
+        "as_of": cycle.as_of and cycle.as_of.isoformat(),
+        "scheduled": calendar.schedule.first_from(init).isoformat(),
+        "late": bool(init < calendar.period_of(cycle.today(name))),
+        "processor": processor.name,
+        "processor_version": processor.version,
+        "options": processor.options.model_dump(mode="json"),
+        "settings": prepared.job.settings.model_dump(mode="json"),
+        "seed": product.seed,
+        "inputs": product.inputs,
+        "sources": {each: _source(cycle, each, prepared) for each in cycle.config.sources_of(name)},
+        "models": list(prepared.job.problem.models) if present is None else np.asarray(present).tolist(),
+        "observed_until": str(prepared.job.observed_until),
+        "simulated": _is_simulated(cycle, name),
+        "versions": _versions(),
+    }
+
+
+def labels(cycle: Cycle, name: str) -> dict[str, str]:
+    """The attributes that say whose product a dataset is, and what it was made from."""
+    config = cycle.config
+    credits = dict.fromkeys(config.sources[source].credit for source in config.sources_of(name))
+    attrs = {
+        "product": name,
+        "title": config.products[name].title,
+        "acknowledgement": "; ".join(filter(None, credits)),
+        "data_origin": "simulated" if _is_simulated(cycle, name) else "real",
+    }
+    return {key: value for key, value in attrs.items() if value}
+
+
+def digest(facts: object) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def input_hashes(cycle: Cycle, name: str) -> dict[str, list[str]]:
+    """The hash of each file of each of a product's sources."""
+    sources = cycle.config.sources_of(name)
+    return {source: [file["sha256"] for file in cycle.fetcher.fetch(source).files] for source in sources}
+
+
+def _source(cycle: Cycle, name: str, prepared: Prepared) -> dict[str, Any]:
+    source, fetched = cycle.config.sources[name], cycle.fetcher.fetch(name)
+    table = source.model_dump(mode="json", exclude_defaults=True) | {"url": label(source.url)}
+    facts = {"table": table, "files": fetched.files, "stale": bool(fetched.stale)}
+    if (record := prepared.records.get(name)) and record.first:
+        facts["extension"] = {"first": record.first, "offset": record.offset}
+    return facts
+
+
+def _is_simulated(cycle: Cycle, name: str) -> bool:
+    return any(cycle.config.sources[source].simulated for source in cycle.config.sources_of(name))
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: importlib.metadata.version(n) for n in _LIBRARIES}

@@ -1,0 +1,1 @@
+"""The products of the demo, one module each."""
