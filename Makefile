@@ -5,7 +5,7 @@ UV := $(or $(shell command -v uv 2>/dev/null),$(BIN)/uv)
 # The tests run one process per core, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
-.PHONY: setup demo test test-system lint constraints
+.PHONY: setup demo test test-system lint bench constraints
 
 setup: $(VENV)/installed
 
@@ -29,6 +29,10 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: setup
+	"$(UV)" pip install --quiet --python $(BIN)/python -c constraints.txt -e ".[bench]"
+	$(BIN)/python -m benchmarks
 
 constraints:
 	"$(UV)" pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \

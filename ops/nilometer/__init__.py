@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from nilometer.engine.fits import Fit
     from nilometer.engine.forecasting import fit, forecast, hindcast
     from nilometer.reading import read
+    from nilometer.stores import open_forecasts
+    from nilometer.verification import verify
     from nilometer_plugins.api import NilometerError, NilometerWarning
 
 _HOMES = {
@@ -23,7 +25,17 @@ _HOMES = {
     "read": "nilometer.reading",
     "verify": "nilometer.verification",
 }
-__all__ = ["Fit", "NilometerError", "NilometerWarning", "fit", "forecast", "hindcast", "read"]
+__all__ = [
+    "Fit",
+    "NilometerError",
+    "NilometerWarning",
+    "fit",
+    "forecast",
+    "hindcast",
+    "open_forecasts",
+    "read",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:
