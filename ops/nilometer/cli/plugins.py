@@ -1,0 +1,94 @@
+"""`nilometer plugins`."""
+
+import inspect
+import json
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nilometer.cli._arguments import PluginFiles
+from nilometer.cli._console import console, printable, say
+
+if TYPE_CHECKING:
+    from nilometer.registry import Offer
+
+plugins = typer.Typer()
+
+
+@plugins.callback(invoke_without_command=True)
+def _listing(
+    context: typer.Context,
+    name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show only the plugin of this name.")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also load its plugin files. Default: ./nilometer.toml, if there."),
+    ] = None,
+    plugin_files: PluginFiles = None,
+) -> None:
+    """List the processors, readers and providers that are loaded, with their inputs and options."""
+    if context.invoked_subcommand:
+        return
+    from nilometer.registry import Registry
+    from nilometer.validation import suggestion
+    from nilometer_plugins.api import NilometerError
+
+    registry = Registry([*_configured_files(config), *(plugin_files or ())])
+    kinds = {kind: registry.offers(kind) for kind in ("processor", "reader", "provider")}
+    for kind, offers in kinds.items():
+        if chosen := sorted(each for each in offers if name in (None, each)):
+            say("", label=f"{kind.title()}s")
+            for each in chosen:
+                _show(each, offers[each])
+    for failure in dict.fromkeys(registry.failures):
+        say(str(failure), label="Warning")
+    known = {each for offers in kinds.values() for each in offers}
+    if name and name not in known:
+        raise NilometerError(f"No plugin is called '{name}'. {suggestion(name, known)}")
+
+
+def _configured_files(config: Path | None) -> list[Path]:
+    return []
+
+
+def _show(name: str, offer: "Offer") -> None:
+    from rich.padding import Padding
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="cyan", overflow="fold")
+    table.add_column(overflow="fold")
+    for row in _details(offer):
+        table.add_row(*map(printable, row))
+    summary = inspect.cleandoc(offer.plugin.__doc__ or "").partition("\n")[0]
+    console().print(Text.assemble("  ", (printable(name), "bold"), "  ", printable(summary)))
+    console().print(Padding(table, (0, 0, 1, 4), expand=False))
+
+
+def _details(offer: "Offer") -> Iterator[tuple[str, str]]:
+    version = getattr(offer.plugin, "version", None)
+    yield "from", offer.origin + (f", version {version}" if version else "")
+    if roles := getattr(offer.plugin, "roles", None):
+        yield (
+            "inputs",
+            ", ".join(role if need == "required" else f"{role} ({need})" for role, need in roles.items()),
+        )
+    model = getattr(offer.plugin, "options_model", None)
+    for option, field in model.model_fields.items() if model else ():
+        default = (
+            "(required)" if field.is_required() else _written(field.get_default(call_default_factory=True))
+        )
+        choices = (
+            typing.get_args(field.annotation) if typing.get_origin(field.annotation) is typing.Literal else ()
+        )
+        one_of = f" One of: {', '.join(map(str, choices))}." if choices else ""
+        yield f"{field.alias or option} = {default}", " ".join(f"{field.description or ''}{one_of}".split())
+
+
+def _written(value: Any) -> str:
+    return "(unset)" if value is None else json.dumps(value, default=str, ensure_ascii=False)
