@@ -135,13 +135,16 @@ def _tercile_maps(figure: Figure, panels: list[Axes], issue: xr.Dataset) -> None
         chances[:, one["flag"].values & int(Flag.TOO_DRY) > 0] = np.nan
         _map(axes, one, 0 * chances[0], cmap=ListedColormap(["white"]))
         for chance, shade in zip(chances, colours, strict=True):
-            likeliest = np.where((chance == chances.max(axis=0)) & (chance >= 40), chance, np.nan)
+            likeliest = np.where(((chance > chances).sum(axis=0) == 2) & (chance >= 40), chance, np.nan)
             _map(axes, one, likeliest, cmap=shade, norm=norm)
         axes.set_title(f"{target_text(one)}, lead {one['lead'].item()}")
     for name, shade in zip(names, colours, strict=True):
         label = f"Chance of {name} normal (%)".replace("normal normal", "near normal")
         figure.colorbar(ScalarMappable(norm, shade), ax=panels, label=label, shrink=0.6, aspect=30, pad=0.01)
-    figure.supxlabel("White: no tercile reaches 40%. Grey: too dry for terciles, or no forecast.", fontsize=9)
+    figure.supxlabel(
+        "White: no one tercile leads with 40% or more. Grey: too dry for terciles, or no forecast.",
+        fontsize=9,
+    )
 
 
 def _track_record(figure: Figure, axes: Axes, scores: xr.Dataset, hindcast: xr.Dataset, lead: str) -> None:

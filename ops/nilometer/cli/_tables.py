@@ -46,6 +46,8 @@ def write_scores_csv(scores: xr.Dataset, file: TextIO) -> None:
     """A row for each lead, with the scores of all sites and months together."""
     columns = {"lead": scores["lead"].variable}
     for name, variable in scores.data_vars.items():
+        if "_by_" in str(name):
+            continue
         if variable.dims == ("lead",):
             columns[str(name)] = variable.variable
         elif variable.dims[1:] in (("interval",), ("category",), ("threshold",)):
@@ -121,9 +123,9 @@ def _site_rows(issue: xr.Dataset) -> Iterator[dict[str, str]]:
             row |= {
                 f"{100 * p:g}%": _text(one["forecast_quantile"].sel(probability=p), number) for p in shown
             }
-            row |= {name.title(): _text(one[f"prob_{name}"], ".0%") for name in _TERCILES}
+            row |= {name.title(): _chance(one[f"prob_{name}"]) for name in _TERCILES}
             for chance in one.get("prob_exceedance", ()):
-                row[f"> {_label(chance['threshold'].item())}"] = _text(chance, ".0%")
+                row[f"> {_label(chance['threshold'].item())}"] = _chance(chance)
             flags = [str(flag.name).lower().replace("_", " ") for flag in Flag(int(one["flag"]))]
             yield row | {"Notes": ", ".join(flags)}
 
@@ -149,6 +151,11 @@ def _decimals(uncertainty: xr.DataArray) -> int:
 
 def _text(value: xr.DataArray, form: str) -> str:
     return format(value.item(), form) if np.isfinite(value.item()) else "-"
+
+
+def _chance(value: xr.DataArray) -> str:
+    """Never rounded to a certainty."""
+    return "<1%" if value < 0.01 else ">99%" if value > 0.99 else _text(value, ".0%")
 
 
 def _label(value: object) -> str:

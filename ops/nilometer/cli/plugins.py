@@ -3,6 +3,7 @@
 import inspect
 import json
 import typing
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -39,11 +40,12 @@ def _listing(
 
     registry = Registry([*_configured_files(config), *(plugin_files or ())])
     kinds = {kind: registry.offers(kind) for kind in ("processor", "reader", "provider")}
+    described: dict[str, str] = {}
     for kind, offers in kinds.items():
         if chosen := sorted(each for each in offers if name in (None, each)):
-            say("", label=f"{kind.title()}s")
+            console().print(f"{kind.title()}s", style="bold underline")
             for each in chosen:
-                _show(each, offers[each])
+                _show(each, offers[each], described)
     for failure in dict.fromkeys(registry.failures):
         say(str(failure), label="Warning")
     known = {each for offers in kinds.values() for each in offers}
@@ -55,7 +57,8 @@ def _configured_files(config: Path | None) -> list[Path]:
     return []
 
 
-def _show(name: str, offer: "Offer") -> None:
+def _show(name: str, offer: "Offer", described: dict[str, str]) -> None:
+    """An option that has been `described` for an earlier plugin is only referred to."""
     from rich.padding import Padding
     from rich.table import Table
     from rich.text import Text
@@ -63,10 +66,18 @@ def _show(name: str, offer: "Offer") -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="cyan", overflow="fold")
     table.add_column(overflow="fold")
-    for row in _details(offer):
-        table.add_row(*map(printable, row))
+    repeated = defaultdict(list)
+    for key, text in _details(offer):
+        first = described.setdefault(key + text, name) if " = " in key and text else name
+        if first == name:
+            table.add_row(printable(key), printable(text))
+        else:
+            repeated[first].append(key)
+    for first, keys in repeated.items():
+        table.add_row(printable(f"as {first}"), printable(", ".join(keys)))
     summary = inspect.cleandoc(offer.plugin.__doc__ or "").partition("\n")[0]
-    console().print(Text.assemble("  ", (printable(name), "bold"), "  ", printable(summary)))
+    heading = Text.assemble((printable(name), "bold"), "  ", printable(summary))
+    console().print(Padding(heading, (0, 0, 0, 2), expand=False))
     console().print(Padding(table, (0, 0, 1, 4), expand=False))
 
 

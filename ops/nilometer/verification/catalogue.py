@@ -75,13 +75,12 @@ def assemble(record: Record, leads: list[dict[str, Array]], attrs: dict[str, Any
     source = record.dataset
     units = next((v.attrs["units"] for v in _measured(source) if v.attrs.get("units")), "")
     variables = {}
-    for name in list(leads[0]):
+    for name in sorted(leads[0], key=_position):
         values = np.stack([lead.pop(name) for lead in leads])
         if name.startswith("exceedance_") and not record.has("prob_exceedance"):
             continue
-        stem, _, split = name.partition("_by_")
-        part = next((part for part in _PARTS if stem.endswith(part)), "")
-        score = SCORES[stem.removesuffix(part)]
+        stem, part, split = _parsed(name)
+        score = SCORES[stem]
         dims = ("lead", *score.dims, *(["init_month"] if split in ("month", "season") else []))
         if part in ("_low", "_high"):
             values = np.clip(values, *score.limits)
@@ -107,6 +106,18 @@ def assemble(record: Record, leads: list[dict[str, Array]], attrs: dict[str, Any
     }
     coords |= {name: ((name,), values, {"long_name": text}) for name, (values, text) in own.items()}
     return xr.Dataset(variables, coords, attrs)
+
+
+def _parsed(name: str) -> tuple[str, str, str]:
+    """`crpss_low_by_site` is the score `crpss`, the part `_low` and the split `site`."""
+    stem, _, split = name.partition("_by_")
+    part = next((part for part in _PARTS if stem.endswith(part)), "")
+    return stem.removesuffix(part), part, split
+
+
+def _position(name: str) -> tuple[str, int]:
+    stem, _, split = _parsed(name)
+    return split, list(SCORES).index(stem)
 
 
 def _measured(source: xr.Dataset) -> list[xr.DataArray]:
