@@ -41,7 +41,7 @@ def accuracy() -> Iterator[Figure]:
     observed = xr.DataArray(random.gamma(1, size=(50, 1, 200)), coords)
     for count in (4, 11, 51):
         members = xr.DataArray(random.gamma(1, size=(50, 1, 200, count)), coords | {"member": range(count)})
-        quantiles = members.quantile(LEVELS, "member", "inverted_cdf", skipna=False).rename(
+        quantiles = members.quantile(LEVELS, "member", method="inverted_cdf", skipna=False).rename(
             quantile="probability"
         )
         found = nilometer.verify(

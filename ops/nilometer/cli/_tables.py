@@ -132,7 +132,7 @@ def _site_rows(issue: xr.Dataset) -> Iterator[dict[str, str]]:
 
 def _grid_rows(issue: xr.Dataset) -> Iterator[dict[str, str]]:
     number = f"z.{_decimals(issue['forecast_std'])}f"
-    area = np.cos(np.deg2rad(issue["lat"]))
+    area = issue["lat"].copy(data=np.cos(np.deg2rad(issue["lat"].values)))
     for lead in range(issue.sizes["lead"]):
         one = issue.isel(lead=lead)
         mean = one["forecast_mean"]
@@ -177,7 +177,7 @@ def _frame(columns: dict[str, xr.Variable], sizes: dict[str, int]) -> pd.DataFra
         elif column.dtype.kind in "OUT":  # a spreadsheet would run a name that starts like a formula
             names = [f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in map(str, column.values)]
             column = xr.Variable(column.dims, np.array(names, object))
-        flat[name] = column.set_dims(sizes).values.ravel()
+        flat[name] = column.set_dims(sizes).values.ravel()  # type: ignore[no-untyped-call]
     return pd.DataFrame(flat)
 
 

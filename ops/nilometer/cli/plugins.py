@@ -53,8 +53,14 @@ def _listing(
         raise NilometerError(f"No plugin is called '{name}'. {suggestion(name, known)}")
 
 
-def _configured_files(config: Path | None) -> list[Path]:
-    return []
+def _configured_files(path: Path | None) -> list[Path]:
+    if path is None and not (path := Path("nilometer.toml")).is_file():
+        return []
+    from nilometer.config import load
+    from nilometer.sources.source import absolute
+
+    config = load(path)
+    return [Path(absolute(file, config.path.parent)) for file in config.service.plugins]
 
 
 def _show(name: str, offer: "Offer", described: dict[str, str]) -> None:

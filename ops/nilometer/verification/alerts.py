@@ -9,7 +9,7 @@ from nilometer_plugins.api import month_of
 
 
 def no_skill(scores: xr.Dataset, init: Any = None, significance: float = 0.1) -> xr.DataArray:
-    """True at each (lead, sites) where the hindcast's CRPSS is not significantly above zero.
+    """True at each (lead, sites) where the hindcast's CRPSS is not significantly above its `chance_skill`.
 
     Given an `init`, only the hindcasts from that time of year count. Too short a record, a season that was
     never hindcast and an in-sample hindcast demonstrate nothing.

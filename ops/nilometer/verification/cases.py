@@ -17,7 +17,7 @@ LEAST_CLIMATOLOGY = 8
 _FORECASTS = ("forecast_mean", "forecast_quantile", "ensemble")
 _OTHERS = (
     "observed forecast_std climatology_mean climatology_quantile prob_below prob_above tercile_lower "
-    "tercile_upper prob_exceedance threshold_value flag"
+    "tercile_upper prob_exceedance threshold_value flag baseline_first_year baseline_last_year"
 )
 _OWN_DIMENSION = {
     "forecast_quantile": "probability",
@@ -108,7 +108,18 @@ class Record:
         weight = xr.Variable((), 1.0)
         if "lat" in self.site_dims and "lat" in self.dataset.coords:
             weight = xr.Variable("lat", np.cos(np.deg2rad(self.dataset["lat"].values.astype(float))))
-        return weight.set_dims(dict(zip(self.site_dims, self.site_shape, strict=True))).values.ravel()
+        return _spread(weight, dict(zip(self.site_dims, self.site_shape, strict=True))).ravel()
+
+    @property
+    def chance_skill(self) -> float:
+        """The skill of knowing the climate exactly, against one estimated from the baseline's n years.
+
+        For squared error and CRPS alike it is 1 / (n + 1). It is 0 where the years are not stated.
+        """
+        if not self.has("baseline_first_year", "baseline_last_year"):
+            return 0.0
+        years = self.dataset["baseline_last_year"] - self.dataset["baseline_first_year"] + 1
+        return float((1 / (years.where(years > 0) + 1)).mean().fillna(0))
 
     def tiles(self) -> Iterator[tuple[dict[str, slice], slice]]:
         """Runs of sites: each as a selection of the dataset, and as a slice of the flattened site axis."""
@@ -125,8 +136,7 @@ class Record:
         own = [_OWN_DIMENSION[name]] if name in _OWN_DIMENSION else []
         sizes = {dim: self.dataset.sizes[dim] for dim in (*own, "init", *self.site_dims)}
         sizes |= {dim: len(range(sizes[dim])[part]) for dim, part in where.items() if dim != "lead"}
-        variable = self.dataset.variables[name].isel(where, missing_dims="ignore").set_dims(sizes)
-        values = np.array(variable.values, np.float64, order="C")
+        values = _spread(self.dataset.variables[name].isel(where, missing_dims="ignore"), sizes)
         values[np.isinf(values)] = np.nan
         return values.reshape(*values.shape[: len(own) + 1], int(np.prod(values.shape[len(own) + 1 :])))
 
@@ -237,6 +247,11 @@ def _sample_climate(observed: Array, months: Array) -> Quantiles:
 
 def _exceedance(form: Form, thresholds: Array, shape: tuple[int, ...]) -> Array:
     return np.array([form.above(np.broadcast_to(each, shape)) for each in thresholds]).reshape(-1, *shape)
+
+
+def _spread(variable: xr.Variable, sizes: dict[str, int]) -> Array:
+    """A float64 copy with exactly these dimensions."""
+    return np.array(variable.set_dims(sizes).values, np.float64, order="C")  # type: ignore[no-untyped-call]
 
 
 def _same(these: Array | None, those: Array) -> bool:

@@ -19,7 +19,10 @@ def ratio(above: Array | float, below: Array | float) -> Array:
 
 
 def _pick(values: Array, index: Array) -> Array:
-    return np.take_along_axis(values, index[None], axis=0)[0]
+    """For each case, the value at its own position on the first axis."""
+    return np.asarray(values.reshape(-1).take(index.ravel() * index.size + np.arange(index.size))).reshape(
+        index.shape
+    )
 
 
 def _squared_cdf_integral(z: Array) -> Array:

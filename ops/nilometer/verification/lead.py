@@ -42,6 +42,7 @@ class Plan:
     confidence: float
     resamples: int
     seed: int
+    chance_skill: float
 
 
 class LeadScores:
@@ -91,7 +92,7 @@ class LeadScores:
     def result(self) -> Terms:
         """Every score. The month or site, where there is one, is the last axis."""
         result = {name: np.concatenate([t[name] for t in self._tiles], axis=-1) for name in self._tiles[0]}
-        sites = np.count_nonzero(result["sample_size_by_site"])
+        sites = int(np.count_nonzero(result["sample_size_by_site"]))
         tallies = {prefix: self._tables[f"{prefix}tally"] for prefix in _EVENTS}
         result |= self._overall(tallies)
         months = [self._month(rows) for rows in self._groups]
@@ -160,7 +161,9 @@ class LeadScores:
         def test(skill: str, rows: Array | slice) -> Terms:
             loss, reference = (terms[f"{SKILL_OF[skill]}_{whose}"][rows] for whose in ("paired", "reference"))
             overlap = self._overlap(self._plan.inits[rows])
-            return uncertainty.skill_test(loss, reference, overlap, self._plan.confidence)
+            return uncertainty.skill_test(
+                loss, reference, overlap, self._plan.confidence, self._plan.chance_skill
+            )
 
         result = {
             f"{skill}_{part}_by_site": values

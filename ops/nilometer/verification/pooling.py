@@ -68,7 +68,8 @@ def verify(
     degree = trend_degree or (2 if years >= YEARS_FOR_A_CURVED_TREND else 1)
     span = int(hindcast.attrs.get("moving_average") or hindcast.attrs.get("span", 1))
     leads = int(keep.any(axis=(1, 2)).sum())
-    plan = Plan(record.inits, record.step, span, leads, degree, confidence, int(resamples), seed)
+    chance = record.chance_skill if other is None else 0.0
+    plan = Plan(record.inits, record.step, span, leads, degree, confidence, int(resamples), seed, chance)
     weights = record.weights / np.average(record.weights, weights=keep.sum(axis=(0, 1)))
     tiles, results = list(record.tiles()), []
     for index, lead in enumerate(record.dataset["lead"].values):
@@ -92,6 +93,7 @@ def verify(
         "first_init": str(scored[0]),
         "last_init": str(scored[-1]),
         "crps_estimator": "fair" if fair else "plain",
+        "chance_skill": chance,
         "trend_degree": degree,
         "confidence": confidence,
         "resamples": resamples,

@@ -56,9 +56,11 @@ def bounds(estimate: Array, resampled: Array, confidence: float, widened: float)
     return np.asarray(estimate + (np.moveaxis(ends, -1, 0) - estimate) * widened)
 
 
-def skill_test(loss: Array, reference: Array, overlap: int, confidence: float) -> dict[str, Array]:
+def skill_test(
+    loss: Array, reference: Array, overlap: int, confidence: float, chance: float
+) -> dict[str, Array]:
     """For each site of (init, site): an interval of the skill score, and the p-value of its being no more
-    than zero. The variance is that of the circular block bootstrap, which has a closed form for a mean."""
+    than `chance`. The variance is that of the circular block bootstrap, which has a closed form for a mean."""
     count = np.isfinite(loss).sum(axis=0)
     total = np.nansum(reference, axis=0)
     skill = 1 - ratio(np.nansum(loss, axis=0), total)
@@ -73,7 +75,7 @@ def skill_test(loss: Array, reference: Array, overlap: int, confidence: float) -
     return {
         "low": skill - reach,
         "high": np.minimum(skill + reach, 1),
-        "p_value": stdtr(freedom, -skill / error),
+        "p_value": stdtr(freedom, (chance - skill) / error),
     }
 
 
@@ -93,7 +95,7 @@ def expected_coverage(covered: Array, nominal: float, overlap: int, sites: int, 
         places = np.clip(covered.mean() * (1 - covered.mean()) / most_variance, 1, sites)
     trials = int(min(inits * places, 10_000))
     lowest, highest = np.searchsorted(bdtr(np.arange(trials + 1), trials, nominal), [risk / 2, 1 - risk / 2])
-    return np.clip(np.array([lowest - 0.5, highest + 0.5]) / trials, 0, 1)
+    return np.asarray(np.clip(np.array([lowest - 0.5, highest + 0.5]) / trials, 0, 1))
 
 
 def _persistence(series: Array) -> Array:

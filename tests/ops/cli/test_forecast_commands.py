@@ -41,7 +41,7 @@ def run(tmp_path, monkeypatch, capsys):
     pd.DataFrame(columns).to_csv("gauge.csv", index=False)
     for name, sites in {"stations": {"station": NAMES}, "grid": {"lat": [0.0, 1], "lon": [5.0, 6]}}.items():
         values = random.standard_normal((360, *map(len, sites.values())))
-        xr.DataArray(values, {"time": time, **sites}, name="t").to_netcdf(f"{name}.nc")
+        xr.DataArray(values, {"time": time, **sites}, name="anomaly").to_netcdf(f"{name}.nc")
     (tmp_path / "steady.py").write_text(PLUGIN)
 
     def run(line, terminal=False):
@@ -108,6 +108,11 @@ def test_a_plugin_file_is_listed_and_takes_its_options(run):
         assert text in out
     _, out, _ = run(f"forecast steady {GAUGE} --plugin steady.py --set level=7 --horizon 1")
     assert pd.read_csv(io.StringIO(out)).forecast_mean.tolist() == [7]
+
+
+def test_the_plugin_files_of_the_configuration_are_listed(run, tmp_path):
+    (tmp_path / "nilometer.toml").write_text('[service]\nplugins = ["steady.py"]\n')
+    assert "The same every time." in run("plugins --name steady")[1]
 
 
 def test_only_its_own_zarr_store_is_replaced(run, tmp_path):

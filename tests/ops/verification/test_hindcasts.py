@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.special import ndtri
 
 import nilometer
 from nilometer import registry
+from nilometer.verification import no_skill
 
 PROCESSORS = registry.installed().offers("processor")
 
 
+@pytest.mark.system
 def test_stocsips_scores_as_in_table_7_of_its_paper(data):
     hindcast = nilometer.hindcast(
         "stocsips",
@@ -39,9 +42,20 @@ def test_no_processor_finds_skill_in_noise(name, scheme):
         runs = {"init": time[8::12], "lead": [0], "member": np.arange(10), **stations}
         inputs["model"] = xr.DataArray(10 + random.standard_normal((40, 1, 10, 8)), runs)
     hindcast = nilometer.hindcast(name, scheme=scheme, start="2001", horizon=1, **inputs)
-    found = nilometer.verify(hindcast, confidence=0.99).isel(lead=0)
-    # Forecasting the true climate, without the sampling error of the reference, is worth 1 / (years + 1).
-    for skill in ("crpss", "msss"):
-        assert found[f"{skill}_low"] < 1 / 21
-    assert found.rpss_low < 1 / 21
-    assert found.roc_area_low.sel(category="above") < 0.5
+    found = nilometer.verify(hindcast).isel(lead=0)
+    for skill in ("crpss", "msss", "rpss"):
+        assert found[f"{skill}_low"] < found.chance_skill
+    assert no_skill(found, significance=0.01).all()
+
+
+def test_chance_skill_is_what_knowing_the_climate_gains_on_noise():
+    random, time = np.random.default_rng(1), pd.date_range("1981", periods=30, freq="YS")
+    observations = xr.DataArray(random.standard_normal((30, 2000)), {"time": time, "station": range(2000)})
+    hindcast = nilometer.hindcast(
+        "climatology", observations=observations, scheme="split", start="2001", horizon=1
+    )
+    hindcast["forecast_mean"] *= 0
+    hindcast["forecast_quantile"] = 0 * hindcast.forecast_quantile + ndtri(hindcast.probability)
+    found = nilometer.verify(hindcast, resamples=0)
+    assert found.chance_skill == pytest.approx(1 / 21)
+    np.testing.assert_allclose([found.msss, found.crpss], 1 / 21, atol=0.008)

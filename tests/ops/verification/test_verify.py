@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scores
@@ -6,6 +8,7 @@ from scipy import signal
 
 from nilometer import NilometerError
 from nilometer.verification import cases, verify
+from nilometer.verification.catalogue import SCORES
 from nilometer_plugins.api import Flag
 from tests.ops.verification.simulated import gaussian, reliable
 
@@ -190,3 +193,8 @@ def test_a_bare_ensemble_is_scored_against_its_own_observations():
 def test_bad_input_is_named(change, options, message):
     with pytest.raises(NilometerError, match=message):
         verify(change(reliable(10, 1)), **options)
+
+
+def test_the_manual_lists_every_score():
+    manual = (Path(__file__).parents[3] / "docs" / "verification.md").read_text("utf-8")
+    assert [name for name in SCORES if f"`{name.removeprefix('exceedance_')}" not in manual] == []
