@@ -54,12 +54,21 @@ def _listing(
 
 
 def _configured_files(path: Path | None) -> list[Path]:
-    if path is None and not (path := Path("nilometer.toml")).is_file():
+    """A faulty configuration that was not asked for only warns: the listing may be needed to mend it."""
+    usual = Path("nilometer.toml")
+    if path is None and not usual.is_file():
         return []
     from nilometer.config import load
     from nilometer.sources.source import absolute
+    from nilometer_plugins.api import NilometerError
 
-    config = load(path)
+    try:
+        config = load(path or usual)
+    except NilometerError as error:
+        if path:
+            raise
+        say(f"{error} Its plugin files are not listed.", label="Warning")
+        return []
     return [Path(absolute(file, config.path.parent)) for file in config.service.plugins]
 
 

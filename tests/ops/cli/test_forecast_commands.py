@@ -111,8 +111,16 @@ def test_a_plugin_file_is_listed_and_takes_its_options(run):
 
 
 def test_the_plugin_files_of_the_configuration_are_listed(run, tmp_path):
-    (tmp_path / "nilometer.toml").write_text('[service]\nplugins = ["steady.py"]\n')
+    config = tmp_path / "nilometer.toml"
+    config.write_text(
+        '[service]\nplugins = ["steady.py"]\n[sources.gauge]\nurl = "gauge.csv"\n'
+        '[products.flow]\nprocessor = "steady"\ninputs.observations = "gauge"\nschedule = "0 6 1 * *"\n'
+    )
     assert "The same every time." in run("plugins --name steady")[1]
+    config.write_text("[service")
+    code, out, errors = run("plugins")
+    assert (code, "climatology" in out, "not listed" in errors) == (0, True, True)
+    assert run("plugins --config nilometer.toml")[0] == 2
 
 
 def test_only_its_own_zarr_store_is_replaced(run, tmp_path):
