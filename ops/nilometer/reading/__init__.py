@@ -16,7 +16,7 @@ from nilometer.reading.finishing import finish, join
 from nilometer.registry import Registry, installed
 from nilometer.validation import validated
 from nilometer_plugins.api import File, NilometerError, Reader
-from nilometer_plugins.api.reader import ReaderOptions
+from nilometer_plugins.api.reader import MAX_VALUES, ReaderOptions
 
 _HTML = re.compile(
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype\s+html|html|head|body|title|h1)\b", re.I | re.S
@@ -82,13 +82,17 @@ def read_source(
                         understanding.reader = chosen.name
                         understanding.variables = instance.variables(file)
                     arrays.append(finish(instance.read(file, variable), shared))
+            if sum(each.size for each in arrays if not each.chunks) > MAX_VALUES:
+                raise NilometerError(
+                    f"Cannot read {name}: it is past the limit of {MAX_VALUES:,} values. Narrow it."
+                )
         finally:
             if arrays and arrays[-1].chunks and any(Path(scratch.name).iterdir()):
                 _IN_USE.append(scratch)
             else:
                 scratch.cleanup()
     with _naming(name):
-        return join(arrays)
+        return join(arrays, shared)
 
 
 def _refuse_non_data(file: File) -> None:

@@ -1,5 +1,6 @@
 """What is done to every reader's result: the common options, the common form, and joining files."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,12 +9,12 @@ import xarray as xr
 
 from nilometer.prepare import conform
 from nilometer.validation import suggestion
-from nilometer_plugins.api import NilometerError, units
+from nilometer_plugins.api import NilometerError, NilometerWarning, units
 from nilometer_plugins.api.reader import ReaderOptions
 
 
 def finish(array: xr.DataArray, options: ReaderOptions) -> xr.DataArray:
-    """`array` as `options` ask for it, in the common form."""
+    """`array` as `options` ask for it."""
     if options.station:
         array = _stations(array, options.station)
     if array.dtype.kind in "iub":
@@ -25,43 +26,79 @@ def finish(array: xr.DataArray, options: ReaderOptions) -> xr.DataArray:
     array = array.assign_attrs({"long_name": str(array.name), **array.attrs, **given})
     if "units" in array.attrs:
         array.attrs["units"] = units.canonical(array.attrs["units"])
-    if "kind" not in array.attrs:
-        array = conform(array)
     return array
 
 
-def join(arrays: Sequence[xr.DataArray]) -> xr.DataArray:
-    """The pieces of one record as one array. Where they overlap they must agree."""
-    first, *others = arrays
-    if not others:
-        return first
-    for other in others:
-        for what, one, two in [
-            ("dimensions", first.dims, other.dims),
-            ("variables", str(first.name).lower(), str(other.name).lower()),
-            *((key, first.attrs.get(key), other.attrs.get(key)) for key in ("units", "span", "kind")),
-        ]:
-            if one != two:
-                raise NilometerError(f"the files differ in their {what}: {one} and {two}. Read them apart.")
-    steps = {str(each.attrs.get("step")) for each in arrays}
-    if len(steps) > 1:
-        raise NilometerError(f"the files differ in their step: {', '.join(sorted(steps))}. Set `step`.")
-    axis = first.dims[0]
-    stamps = np.concatenate([each[axis].values for each in arrays])
-    if len(np.unique(stamps)) == len(stamps):
-        whole = xr.concat(arrays, axis, join="outer", coords="minimal", compat="no_conflicts").sortby(axis)
-    else:
-        try:
-            named = [each.rename("joined") for each in arrays]
-            whole = xr.merge(named, join="outer", compat="no_conflicts")["joined"]
-        except xr.MergeError:
-            raise NilometerError(
-                "the files give different values for the same time. Narrow the pattern to one version."
-            ) from None
+def join(pieces: Sequence[xr.DataArray], options: ReaderOptions) -> xr.DataArray:
+    """The pieces of one record as one array in the common form. Where they overlap they must agree."""
+    whole = _joined(pieces) if len(pieces) > 1 else pieces[0]
+    if "kind" in whole.attrs:
+        return whole
+    whole = conform(whole, "it")
+    if whole.attrs.get("step") == "day" and whole.sizes.get("time", 0) > 3:
+        least = np.diff(whole["time"]).min() // np.timedelta64(1, "D")
+        if least >= 5 and not options.step and "span" not in whole.attrs:
+            warnings.warn(
+                f"The values of '{whole.name}' are {least} days or more apart, and each is taken for a single "
+                "day. If they cover longer periods, set `span`; to confirm, set `step` to day.",
+                NilometerWarning,
+                stacklevel=4,
+            )
+    return whole
+
+
+def _joined(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
+    for dim in ("station", "model", "member"):  # one file for each
+        if len({str(each[dim].values) for each in pieces if dim in each.coords and not each[dim].ndim}) > 1:
+            pieces = [each if dim in each.dims else _along(each, dim) for each in pieces]
+    first = pieces[0]
+    for what, facts in {
+        "dimensions": [", ".join(sorted(map(str, each.dims))) for each in pieces],
+        "variables": [str(each.name).lower() for each in pieces],
+        "steps": [
+            _step(each) for each in pieces if each.sizes.get("time", 2) > 1 and "kind" not in each.attrs
+        ],
+        "units": [each.attrs.get("units", "none") for each in pieces],
+        "spans": [each.attrs.get("span", 1) for each in pieces],
+    }.items():
+        if len(set(facts)) > 1:
+            listed = " and ".join(f"({fact})" for fact in dict.fromkeys(facts))
+            raise NilometerError(f"the files differ in their {what}: {listed}. Read them apart.")
+    pieces = [_on_grid_of(first, each) for each in pieces]
+    axis = next(dim for dim in ("time", "init", *first.dims) if dim in first.dims)
+    stamps = np.concatenate([each[axis].values for each in pieces])
+    try:
+        if len(np.unique(stamps)) == len(stamps):
+            whole = xr.concat(pieces, axis, join="outer", coords="minimal", compat="no_conflicts")
+        else:
+            whole = xr.merge([each.rename("_") for each in pieces], join="outer", compat="no_conflicts")["_"]
+    except xr.MergeError:
+        raise NilometerError(
+            "the files give different values for the same time. Narrow the pattern to one version."
+        ) from None
     return whole.rename(first.name).assign_attrs(first.attrs)
 
 
+def _step(piece: xr.DataArray) -> str | None:
+    return conform(piece, "one of them").attrs.get("step")
+
+
+def _along(piece: xr.DataArray, dim: str) -> xr.DataArray:
+    places = [name for name in ("lat", "lon") if dim == "station" and name in piece.coords]
+    return piece.expand_dims(dim).assign_coords({name: (dim, [piece[name].item()]) for name in places})
+
+
+def _on_grid_of(first: xr.DataArray, piece: xr.DataArray) -> xr.DataArray:
+    for dim in {"lat", "lon"} & set(first.dims):
+        if piece.sizes[dim] != first.sizes[dim] or not np.allclose(piece[dim], first[dim], rtol=0, atol=1e-4):
+            raise NilometerError(f"the files are on different grids (see their {dim}). Read them apart.")
+        piece = piece.assign_coords({dim: first[dim].values})
+    return piece
+
+
 def _stations(array: xr.DataArray, wanted: Sequence[str]) -> xr.DataArray:
+    if "station" in array.coords and "station" not in array.dims:
+        array = _along(array, "station")
     if "station" not in array.dims:
         raise NilometerError("it has no stations to choose from. Leave out `station`, or use `variable`.")
     known = [str(name) for name in array["station"].values]

@@ -23,7 +23,8 @@ class Unit:
 
 
 _SPELLINGS = {
-    Unit("degC", "temperature"): "c °c degreec degreesc celsius degreecelsius degreescelsius celsiusscale",
+    Unit("degC", "temperature"): "c °c degreec degreesc celsius degreecelsius degreescelsius celsiusscale"
+    " gradencelsius",
     Unit("K", "temperature", offset=-273.15): "degk degreek degreesk kelvin kelvinscale",
     Unit("degF", "temperature", 5 / 9, -160 / 9): "f °f degreef degreesf fahrenheit degreesfahrenheit",
     Unit("mm", "precipitation", per="period"): "millimeter millimeters millimetre millimetres kgm-2 kg/m2",

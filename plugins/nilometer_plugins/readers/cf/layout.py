@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from nilometer_plugins.api import NilometerError, month_of, year_of
+from nilometer_plugins.readers._records import DIMENSIONS
 from nilometer_plugins.readers.cf import times
 from nilometer_plugins.readers.cf.axes import axes_of, role_of
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 LAZY_BYTES = 2**27
 """A variable larger than this stays on disk until it is used."""
-_ORDER = ("time", "month", "init", "lead", "model", "member", "station", "lat", "lon")
+_STEPS = ("day", "month", "year", "subdaily")
 _UNDECLARED_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -99999.99)
 _ANCILLARY = r"(^|_)(count|flags?|qc|quality|err(or)?|unc(ertainty)?|mask|weights?|bnds|bounds)($|_)"
 
@@ -56,17 +57,19 @@ def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.Data
     axes = axes_of(dataset, name)
     array = xr.DataArray(dataset[name].variable.to_base_variable(), name=name).drop_encoding()
     array.attrs = {key: str(attrs[key]) for key in ("units", "long_name", "standard_name") if attrs.get(key)}
-    array.attrs |= {key: attrs[key] for key in ("step", "span") if key in attrs and "units" in attrs}
+    array.attrs |= {
+        key: attrs[key] for key in ("step", "span") if attrs.get("step") in _STEPS and key in attrs
+    }
     dims = {role: _dimension(dataset, key) for role, key in axes.items()}
     labels = {role: dataset[key] for role, key in axes.items() if key in dataset.variables}
     array = array.rename({dim: f"_{dim}" for dim in array.dims})
     array = _with_times(array, dataset, dims, labels, options)
     for role in ("model", "member"):
-        if dims.get(role) in array.dims:
+        if dims.get(role) in array.dims and ("init" in array.dims or array.sizes[dims[role]] > 1):
             values = labels[role].values if role in labels else np.arange(array.sizes[dims[role]])
             array = _label(array, dims[role], role, _members(values) if role == "member" else _text(values))
     array = _with_sites(array, dims, labels)
-    for dim in [dim for dim in array.dims if dim not in _ORDER]:
+    for dim in [dim for dim in array.dims if dim not in DIMENSIONS]:
         if array.sizes[dim] > 1:
             key = str(dim)[1:]
             raise NilometerError(
@@ -78,7 +81,7 @@ def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.Data
     array = array if array.dtype.kind == "f" else array.astype(float)
     filled = array.isin(np.array(_UNDECLARED_FILLS, array.dtype)) | (abs(array) >= 1e19)
     array = array.copy(data=array.where(~filled).data)
-    return array.transpose(*_ORDER, missing_dims="ignore")
+    return array.transpose(*DIMENSIONS, missing_dims="ignore")
 
 
 def _select(dataset: xr.Dataset, wanted: dict[str, float | str]) -> xr.Dataset:
@@ -182,7 +185,12 @@ def _months_in_days(found: times.Periods, options: "CFOptions") -> times.Periods
 
 
 def _step_of(found: times.Periods) -> dict[str, Any]:
-    return ({"step": found.step} if found.step else {}) | ({"span": found.span} if found.span > 1 else {})
+    """A span of 1 is stated only for one month of each year, which would otherwise pass for the year."""
+    yearly = (
+        found.starts.dtype.kind == "M" and len(np.unique(month_of(found.starts))) == 1 < found.starts.size
+    )
+    stated = found.span and (found.span > 1 or (yearly and found.step == "month"))
+    return ({"step": found.step} if found.step else {}) | ({"span": found.span} if stated else {})
 
 
 def _is_climatology(time: xr.DataArray, starts: Any) -> bool:

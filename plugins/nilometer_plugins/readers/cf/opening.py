@@ -66,10 +66,21 @@ def _open_grib(file: File) -> "xr.Dataset":
 
     if not importlib.util.find_spec("cfgrib"):
         raise NilometerError("it is GRIB, which needs an extra. Run: pip install 'nilometer[grib]'")
-    return xr.open_dataset(
-        file.path,
-        engine="cfgrib",
-        decode_times=False,
-        decode_timedelta=False,
-        backend_kwargs={"indexpath": "", "errors": "raise"},
-    )
+    import eccodes
+
+    with file.path.open("rb") as stream:
+        message = eccodes.codes_grib_new_from_file(stream)
+    monthly = eccodes.codes_is_defined(message, "forecastMonth")
+    eccodes.codes_release(message)
+    # A monthly mean's step is the hours to its end, which differ from one start to the next.
+    axes = ("forecastMonth", "time") if monthly else ("time", "step")
+    settings = {"indexpath": "", "errors": "raise", "time_dims": axes}
+    try:
+        return xr.open_dataset(
+            file.path, engine="cfgrib", decode_times=False, decode_timedelta=False, backend_kwargs=settings
+        )
+    except ValueError as error:
+        raise NilometerError(
+            f"its fields do not form one array ({str(error).splitlines()[0][:120]}). Split it by variable "
+            "and level, as with grib_copy."
+        ) from None

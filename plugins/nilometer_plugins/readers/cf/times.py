@@ -24,7 +24,7 @@ class Periods:
 
     starts: Any
     step: str | None = None
-    span: int = 1
+    span: int | None = None
 
 
 def decode(coordinate: xr.DataArray) -> Any:
@@ -102,7 +102,7 @@ def _between(lower: Any, upper: Any, stamps: Any) -> Periods | None:
     if usual >= 27:
         months = round(usual / 30.44)
         if months == 1:
-            return Periods(middle.astype("M8[M]").astype("M8[s]"), "month")
+            return Periods(middle.astype("M8[M]").astype("M8[s]"), "month", 1)
         starts = (lower + 2 * _DAY).astype("M8[M]").astype("M8[s]")
         return Periods(starts, "year", months // 12) if months % 12 == 0 else Periods(starts, "month", months)
     if 0.9 < usual < 1.1:

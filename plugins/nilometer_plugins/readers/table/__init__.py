@@ -43,7 +43,9 @@ class TableOptions(ReaderOptions):
     earliest_year: int | None = None
     """Years of two digits fall in the hundred years from this one."""
     water_year: Literal["start", "end"] | None = None
-    """Which of its two calendar years names a row of months that runs across the new year."""
+    """Which of its two calendar years names a year that runs across the new year."""
+    first_month: Annotated[int, pydantic.Field(ge=1, le=12)] | None = None
+    """The month in which the years of the year column start."""
     timezone: str | None = None
     """The zone of sub-daily times that state none, such as Europe/Athens or +02:00. The default is UTC."""
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"

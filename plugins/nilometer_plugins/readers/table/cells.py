@@ -67,7 +67,7 @@ def cells_of(text: str, separator: str | None = None) -> Cells:
     grid, lines = [cells[is_data] for cells in grid], lines[is_data]
     headings = _headings(found, grid)
     for cells in grid[len(headings) :]:
-        if (extra := cells != "").any():
+        if (extra := np.array([cell[:1].isdigit() or cell[1:2].isdigit() for cell in cells])).any():
             raise NilometerError(
                 f"line {lines[extra][0]} has more cells than the table has columns ({len(headings)}). If its "
                 "numbers hold commas, quote them or separate the columns with semicolons."
@@ -81,7 +81,8 @@ def _grid(body: str, found: Outline) -> list[Any]:
     if len(lines) * found.width > MAX_CELLS or found.width > MAX_COLUMNS:
         raise _too_large()
     if separator == " ":
-        separator, lines = "\t", _tabbed(lines, found)
+        glued = re.sub(r"-(?<=\d-)(?=99+\.9)", " -", body)  # a missing code may fill its whole field
+        separator, lines = "\t", _tabbed(glued.split("\n"), found)
         body = "\n".join(lines)
     width = max(found.width, len(found.headings or ()), max(line.count(separator) for line in lines) + 1)
     if len(lines) * width > MAX_CELLS or width > MAX_COLUMNS:
@@ -155,7 +156,8 @@ def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[s
         row = [cells[i] for cells in grid]
         titles = bool(found.headings) and sum(map(bool, row)) > 1 and words.role_of(keys[i]) is not None
         repeats = found.headings and row[: len(found.headings)] == found.headings
-        if i < last and not repeats and (titles or any(map(words.NUMBER.fullmatch, row))):
+        among_data = i < last or (re.search(r"\d[-/.]\d+[-/.]\d", keys[i]) and keys[i].count(" ") < 2)
+        if among_data and not repeats and (titles or any(map(words.NUMBER.fullmatch, row))):
             problem = "starts a second table" if titles else f"has {keys[i][:60]!r} in place of a date"
             raise NilometerError(f"line {lines[i]} {problem}. Mend or remove it.")
         notes.append(" ".join(filter(None, row)))
@@ -184,7 +186,7 @@ def _turned(text: str, separator: str | None) -> str | None:
     rows = [[] if COMMENT.match(line) else split(line, separator) for line in head]
     for top, row in enumerate(rows):
         stamps = [cell for cell in row if words.is_date(cell) or re.fullmatch(r"(1[5-9]|2[0-3])\d\d", cell)]
-        if len(stamps) >= max(3, len(row) - 4) and stamps in (
+        if len(stamps) >= max(3, sum(map(bool, row)) - 4) and stamps in (
             sorted(set(stamps)),
             [*filter(words.is_date, row)],
         ):

@@ -20,9 +20,10 @@ _DAY = np.timedelta64(1, "D")
 
 def times(roles: dict[str, Column], options: "TableOptions") -> Stamps | None:
     """The time of each row, from one column or from several."""
-    if "year" in roles and (
-        "time" not in roles or ("month" in roles and not words.is_date(roles["time"].cells[0]))
-    ):
+    if (
+        "year" in roles
+        and ("time" not in roles or ("month" in roles and not words.is_date(roles["time"].cells[0])))
+    ) or ("time" in roles and len(roles["time"].cells) > 1 and _is_range(roles["time"])):
         found = _from_columns(roles, options)
     elif "time" in roles:
         found = dates.stamps(roles["time"], options)
@@ -60,16 +61,35 @@ def across_months(column: Column, named: list[int], options: "TableOptions") -> 
     wraps = np.cumsum(np.diff(month, prepend=month[0]) < 0)
     if wraps[-1] != 1 or month[-1] > month[0]:
         return month_starts(_years(column, options)[:, None], month)
-    if all(re.fullmatch(r"\d{4} ?[-/–] ?\d{2,4}", cell) for cell in column.cells):
-        first = np.array([int(cell[:4]) for cell in column.cells])
-    elif options.water_year:
-        first = _years(column, options) - (options.water_year == "end")
-    else:
+    return month_starts(_opening_years(column, options)[:, None] + wraps, month)
+
+
+def _is_range(column: Column) -> bool:
+    """Whether every cell is like 1990-91 or 1990/1991."""
+    found = (re.fullmatch(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})", cell) for cell in column.cells)
+    return all(each and (int(each[2]) - int(each[1])) % 100 == 1 for each in found)
+
+
+def _opening_years(column: Column, options: "TableOptions") -> Any:
+    """The calendar year in which each water year starts."""
+    if _is_range(column):
+        return np.array([int(cell[:4]) for cell in column.cells])
+    if options.water_year is None:
         raise NilometerError(
-            "its rows run across the new year. Set `water_year` to 'start' or 'end': which of a row's two "
-            "calendar years names it."
+            "its years run across the new year. Set `water_year` to 'start' or 'end': which of its two "
+            "calendar years names each."
         )
-    return month_starts(first[:, None] + wraps, month)
+    return _years(column, options) - (options.water_year == "end")
+
+
+def _water_years(column: Column, months_in: Column | None, options: "TableOptions") -> Any:
+    """The calendar year of each row, where the column counts years that start in `first_month`."""
+    if options.first_month is None:
+        raise NilometerError(
+            f"'{column.heading}' holds water years. Set `first_month` to the month they start in."
+        )
+    years = _opening_years(column, options) if options.first_month > 1 else _years(column, options)
+    return years + (months(months_in)[0] < options.first_month) if months_in else years
 
 
 def _years(column: Column, options: "TableOptions") -> Any:
@@ -81,12 +101,18 @@ def _years(column: Column, options: "TableOptions") -> Any:
 
 
 def _from_columns(roles: dict[str, Column], options: "TableOptions") -> Stamps:
+    year = roles.get("year") or roles["time"]
+    water = options.first_month or _is_range(year) or re.match("water|hydro|wy", words.plain(year.heading))
     if "month" not in roles:
-        if "doy" in roles or "day" in roles:
-            days = numbers.whole_numbers(roles.get("doy") or roles["day"])
-            return Stamps(from_parts(_years(roles["year"], options)) + (days - 1) * _DAY, "day")
-        return dates.stamps(roles["year"], options)
-    years, (month, span) = _years(roles["year"], options), months(roles["month"])
+        if water and not {"doy", "day"} & set(roles):
+            return Stamps(from_parts(_water_years(year, None, options), options.first_month or 1), "year")
+        if days := roles.get("doy") or roles.get("day"):
+            if water:
+                raise NilometerError("it counts days within water years. Add a column of dates.")
+            return Stamps(from_parts(_years(year, options)) + (numbers.whole_numbers(days) - 1) * _DAY, "day")
+        return dates.stamps(year, options)
+    years = _water_years(year, roles["month"], options) if water else _years(year, options)
+    month, span = months(roles["month"])
     if "day" not in roles:
         return Stamps(month_starts(years, month), "month", span)
     found = from_parts(years, month, numbers.whole_numbers(roles["day"]))

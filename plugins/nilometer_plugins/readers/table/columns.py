@@ -81,7 +81,7 @@ def _headed(heading: str, columns: list[Column], option: str) -> Column:
 
 def _counts_rows(column: Column) -> bool:
     """Whether this is the row index that pandas and R write."""
-    if not re.fullmatch(r"column 1|unnamed: 0|index|x|no\.?", column.heading.lower()):
+    if not re.fullmatch(r"column 1|unnamed: 0|index|rownames|x|no\.?", column.heading.lower()):
         return False
     head = list(column.cells[:50])
     return any(head == [str(i + first) for i in range(len(head))] for first in (0, 1))
@@ -111,9 +111,17 @@ def _unnamed_times(roles: dict[str, Column], others: list[Column]) -> list[Colum
         roles["time"] = dated[0]
         return [column for column in others if column is not dated[0]]
     numeric = [column for column in others if numbers.is_numeric(column, ())]
+    if len(numeric) > 2 and len(numeric[0].cells[0]) > 4 and len(set(numeric[0].cells)) == 1:
+        numeric = numeric[1:]  # a gauge's number
     if "init" in roles or not numeric or not re.fullmatch(r"\d{3,4}([.,]\d+)?|\d{6,14}", numeric[0].cells[0]):
         return others
     first, *others = numeric
+    if (
+        len(first.cells[0]) <= 4
+        and len(first.cells) > 1
+        and np.median(abs(np.diff(numbers.numbers(first)))) > 10
+    ):
+        return numeric
     if len(first.cells[0]) > 4:
         roles["time"] = first
         return others

@@ -113,7 +113,7 @@ def _halves(column: Column) -> tuple[Any, Any]:
     days, clocks = column.cells.copy(), np.full(len(column.cells), "", object)
     for i, cell in enumerate(column.cells):
         day, _, clock = cell.partition(" " if " " in cell else "T")
-        if ":" in clock[1:3]:
+        if ":" in clock[1:3] or (len(day) > 7 and day[-1].isdigit() and day[0].isdigit() and clock.isdigit()):
             days[i], clocks[i] = day.rstrip(","), clock
         elif clock and (found := day_of(cell)):
             days[i], clocks[i] = found[1], found[2] or ""

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nilometer_plugins.api import NilometerError, Reader, month_of, units, year_of
+from nilometer_plugins.api import NilometerError, Reader, month_of, year_of
 from nilometer_plugins.readers._dates import from_parts
 from nilometer_plugins.readers._records import assemble
 from nilometer_plugins.readers.table import clock, dates, numbers, words
 from nilometer_plugins.readers.table.cells import Cells, Column
 from nilometer_plugins.readers.table.columns import Plan, is_blank, label_of, plan
+from nilometer_plugins.readers.table.notes import declared_codes, stated_units, under, without_scale
 
 if TYPE_CHECKING:
     from nilometer_plugins.readers.table import TableOptions
@@ -43,7 +44,7 @@ def to_array(
     whole = plan(cells, options)
     found, name = _chosen(whole, variable, default)
     decimal = options.decimal or numbers.decimal_mark([*found.values, *whole.values], cells.separator)
-    declared = _declared_codes(cells.notes, options.missing)
+    declared = declared_codes(cells.notes, options.missing)
     values = np.stack([numbers.numbers(column, decimal, options.missing) for column in found.values], axis=1)
     values = numbers.without_codes(values, declared)
     if np.isnan(values).all():
@@ -51,7 +52,7 @@ def to_array(
             f"every value of '{name}' is missing. Check the file, or choose another `variable`."
         )
     labels, attrs = _when(found, options)
-    places = _who_and_where(found, labels, decimal)
+    places = _who_and_where(found, labels)
     if found.across in ("months", "days"):  # the cells before and after the record only fill the rows
         filled = labels["time"][~np.isnan(values)]
         if np.isnat(filled).any():
@@ -62,9 +63,10 @@ def to_array(
     array = assemble(labels, values, options.duplicates, _DUPLICATES)
     array = array.assign_coords(places or _places_in_subheadings(cells, found))
     if "station" in found.roles and array.sizes.get("station") == 1 and not options.station:
-        array = array.squeeze("station", drop=True)
-    if stated := options.units or _units(cells, found, array):
-        attrs["units"] = stated
+        array = array.squeeze("station")
+    if stated := options.units or stated_units(cells, found, array):
+        scale, attrs["units"] = (1, stated) if options.units else without_scale(stated)
+        array = array / scale
     return array.rename(name).assign_attrs(attrs)
 
 
@@ -134,7 +136,7 @@ def _when(found: Plan, options: "TableOptions") -> tuple[dict[str, Any], dict[st
     if found.across == "leads":
         issued, stamps, lead = issued or stamps, None, (headings[0], across)
     elif "lead" in roles and issued:
-        lead = roles["lead"].heading, _complete(roles["lead"], ".")
+        lead = roles["lead"].heading, _complete(roles["lead"])
     if issued and (stamps or lead):
         if stamps and len(issued.local) < len(stamps.local):
             issued = replace(issued, local=np.repeat(issued.local, len(stamps.local)))
@@ -147,21 +149,22 @@ def _when(found: Plan, options: "TableOptions") -> tuple[dict[str, Any], dict[st
     time = dates.in_utc(stamps, options.timezone)[:, None]
     if found.across == "days":
         return {"time": from_parts(year_of(time), month_of(time), across)}, _step("day", 1)
-    return {"time": time}, _step(stamps.step, stamps.span)
+    once_a_year = stamps.step == "month" and len(np.unique(month_of(time))) == 1 and not options.step
+    return {"time": time}, _step(stamps.step, stamps.span) | ({"span": stamps.span} if once_a_year else {})
 
 
 def _step(step: str | None, span: int) -> dict[str, Any]:
     return ({"step": step} if step else {}) | ({"span": span} if span > 1 else {})
 
 
-def _complete(column: Column, decimal: str) -> Any:
-    values = numbers.numbers(column, "," if any("," in cell for cell in column.cells[:100]) else decimal)
+def _complete(column: Column) -> Any:
+    values = numbers.numbers(column, "," if any("," in cell for cell in column.cells[:100]) else ".")
     if (bad := ~np.isfinite(values)).any():
         raise column.fault(column.cells[bad][0], "leaves the row without its label. Fill it in.")
     return values
 
 
-def _who_and_where(found: Plan, labels: dict[str, Any], decimal: str) -> dict[str, Any]:
+def _who_and_where(found: Plan, labels: dict[str, Any]) -> dict[str, Any]:
     """Add the models, members and sites to `labels`. The result is the stations' coordinates."""
     roles = found.roles
     for role in ("model", "member", "station"):
@@ -180,7 +183,7 @@ def _who_and_where(found: Plan, labels: dict[str, Any], decimal: str) -> dict[st
     if "lat" not in roles or "lon" not in roles or found.across == "stations":
         return {}
     if "station" not in roles:
-        lat, lon = (_complete(roles[role], ".") for role in ("lat", "lon"))
+        lat, lon = (_complete(roles[role]) for role in ("lat", "lon"))
         points = len(set(zip(lat, lon, strict=True)))
         if points == 1:
             return {}
@@ -199,46 +202,8 @@ def _degrees(cells: Any) -> Any:
     )
 
 
-def _under(row: list[str], cells: Cells, found: Plan) -> list[str]:
-    """The cells of a subheading that stand over the chosen columns."""
-    over = {column.heading: cell for column, cell in zip(cells.columns[::-1], row[::-1], strict=False)}
-    if cells.separator != " ":
-        over = {column.heading: cell for column, cell in zip(cells.columns, row, strict=False)}
-    return [over.get(column.heading, "") for column in found.values]
-
-
 def _places_in_subheadings(cells: Cells, found: Plan) -> dict[str, Any]:
     rows = {words.role_of(row[0]): row for row in cells.subheadings}
     if found.across != "stations" or "lat" not in rows or "lon" not in rows:
         return {}
-    return {role: ("station", _degrees(_under(rows[role], cells, found))) for role in ("lat", "lon")}
-
-
-def _declared_codes(notes: str, missing: tuple[str, ...]) -> list[float]:
-    stated = re.findall(
-        r"(?:missing|no[ _]?data|fill)[ _a-z]{0,20}[:=,;\s]+(-\d+\.?\d*|9{3,}\.?\d*)", notes, re.I
-    )
-    return [float(code) for code in (*stated, *missing) if re.fullmatch(r"-?\d+\.?\d*", code)]
-
-
-def _units(cells: Cells, found: Plan, array: xr.DataArray) -> str | None:
-    """The units by a column of them, the headings, a row under the headings, or a note."""
-    rows = ([cell.strip("()[]") for cell in _under(row, cells, found)] for row in cells.subheadings)
-    places = [
-        set(found.roles["units"].cells) if "units" in found.roles else set(),
-        {words.split_units(column.heading)[1] for column in found.values},
-        *({cell for cell in row if words.is_units(cell)} for row in rows),
-    ]
-    for place in places:
-        stated = {units.canonical(each) for each in place if each}
-        if len(stated) > 1:
-            raise NilometerError(
-                f"its values are in different units: {', '.join(sorted(stated))}. Convert them."
-            )
-        if stated:
-            return stated.pop()
-    volume = re.search(r"_(taf|af|mcm)$", found.values[0].heading, re.I)
-    if volume and array.sizes.get("time", 0) > 1 and np.diff(array["time"]).min() == np.timedelta64(1, "D"):
-        return f"{volume[1]}/day"
-    noted = re.search(r"\bunits?\"?[ \t]*[:=,;\t][ \t,;\"]*([^\n,;\t\"]+)", cells.notes, re.I)
-    return noted[1].strip() if noted and words.is_units(noted[1].strip()) else None
+    return {role: ("station", _degrees(under(rows[role], cells, found))) for role in ("lat", "lon")}

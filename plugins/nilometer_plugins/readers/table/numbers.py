@@ -67,7 +67,7 @@ def _number(column: Column, cell: str, decimal: str, missing: Sequence[str]) -> 
     other = ",."[decimal == ","]
     try:
         if other not in cell or re.fullmatch(r"-9+\.9{1,2}", cell):
-            return float(cell.replace(",", "."))
+            return float(cell.replace(",", ".").rstrip("*#"))  # less any footnote mark
     except ValueError:
         pass
     if words.NO_VALUE.fullmatch(cell) or cell in missing:

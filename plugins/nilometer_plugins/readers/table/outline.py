@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from nilometer_plugins.readers.table import words
 
-COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A)|%|//|!).*', re.M)
+COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|[A-Z]+!|#*[,;\t]\s*-?\d|\d{1,3}[,;\t])|%|//|!).*', re.M)
 _SAMPLE_LINES = 600
 _CLOCKS = ("init", "year", "time", "month")
 
@@ -70,6 +70,10 @@ def outline(text: str, separator: str | None = None) -> Outline | None:
     if separator == " " and len(headings) > width:
         spaced = (re.split(r"\s{2,}", lines[top].strip()), re.split(r"\s+(?![(\[])", lines[top].strip()))
         headings = next((each for each in spaced if len(each) == width), headings)
+    for i in range(top + 1, start):
+        if _is_undated_data(rows[i], key):
+            start = i
+            break
     return Outline(separator, key, start, width, headings, [row for row in rows[top + 1 : start] if any(row)])
 
 
@@ -82,6 +86,12 @@ def separator_of(lines: list[str]) -> str | None:
     return next(each for each, score in scores.items() if score > best / 3) if best else None
 
 
+def _is_undated_data(row: list[str], key: int) -> bool:
+    """Whether a row under the headings has numbers and a damaged date, and so is no subheading."""
+    damaged = len(row) > key and (words.NO_VALUE.fullmatch(row[key]) or re.search(r"\d{4}", row[key]))
+    return bool(damaged) and any(map(words.NUMBER.fullmatch, row))
+
+
 def _has_data(row: list[str]) -> bool:
     keys = sum(map(is_key, row[:40]))
     return keys > 1 or (keys == 1 and len(row) > 1 and words.is_date(row[0]) and not any(row[1:]))
@@ -90,26 +100,22 @@ def _has_data(row: list[str]) -> bool:
 def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
     """The line and column of a heading such as `date` that has dates under it."""
     filled = [(i, row) for i, row in enumerate(rows) if any(row)]
-    seen = 0
+    candidates, seen = [], 0
     for place, (i, row) in enumerate(filled):
         roles = [words.role_of(cell) for cell in row[:40]] if len(row) >= max(2, width // 2) else []
         for key in (roles.index(role) for role in _CLOCKS if role in roles):
             below = [other[key] for _, other in filled[place + 1 : place + 7] if len(other) > key]
-            again = any(words.role_of(cell) == roles[key] for cell in below[:3] if not words.is_units(cell))
-            if (
-                any(map(is_key, below))
-                and not any(map(words.is_date, row))
-                and not (again and _is_title(row))
-            ):
-                return i, key
-        seen += _has_data(row) and is_key(row[0])
-        if seen > 3:
+            if any(map(is_key, below)) and not any(map(words.is_date, row)):
+                names = sum(
+                    bool(cell) and not is_key(cell) and not words.is_units(cell.strip("()[]")) for cell in row
+                )
+                candidates.append((abs(len(row) - width) <= 1, min(names, 2), i, key))
+                break
+        else:
+            seen += _has_data(row) and any(map(is_key, row[:3])) and len(row) == width
+        if seen > (1 if candidates and max(candidates)[0] else 4):
             break
-    return None
-
-
-def _is_title(row: list[str]) -> bool:
-    return sum(map(bool, row)) < 2 or row[0].endswith(":") or any(map(is_key, row[1:2]))
+    return max(candidates)[2:] if candidates else None
 
 
 def _unnamed_clock(body: list[list[str]]) -> int | None:
@@ -118,7 +124,7 @@ def _unnamed_clock(body: list[list[str]]) -> int | None:
 
     for test, columns in ((words.is_date, 40), (is_year, 2)):
         for key in range(min(columns, len(body[0]))):
-            if sum(test(row[key]) for row in body) > len(body) / 2:
+            if sum(test(row[key]) for row in body) >= len(body) / 2:
                 return key
     return None
 
@@ -132,7 +138,8 @@ def _opens(row: list[str], key: int, width: int, under_headings: bool) -> bool:
     filled = [cell for cell in row if cell]
     years = len(filled) == 2 and width > 12 and all(re.fullmatch(r"\d{4}", cell) for cell in filled)
     prose = len(row) != width and not all(is_key(c) or words.NO_VALUE.fullmatch(c) for c in row)
-    return is_key(row[key]) and (len(row) > 1 or words.is_date(row[0])) and not years and not prose
+    dated = is_key(row[key]) and not words.months_named(row[key])
+    return dated and (len(row) > 1 or words.is_date(row[0])) and not years and not prose
 
 
 def _heading_line(rows: list[list[str]], width: int) -> int:

@@ -39,7 +39,7 @@ _ROLES = {
     "name": r"((station|site|gauge|location) ?)?name|id|region|city|country|entity",
     "lat": r"lat(itude)?",
     "lon": r"lon(g|gitude)?",
-    "elevation": r"elev(ation)?|alt(itude)?",
+    "elevation": r"(\w+ )?elev(ation)?|alt(itude)?",
     "variable": r"variable|parameter|element|datatype",
     "units": r"units?",
 }
@@ -56,7 +56,7 @@ NUMBER = re.compile(r"[-+]?(\d[\d.,' ’]*|[.,]\d+)([ed][-+]?\d+)?", re.I)
 DATE = re.compile(
     r"(?:[^\W\d]{2,9}\.?,? )??(\d{1,4}(?:[-/.]\d{1,2}[-/.]|[-/]|m|年\d{1,2}月)\d{1,4}[.日]?|\d{8}(?=[t ])"
     r"|(?:\d{1,4}(?:st|nd|rd|th)?[-/. ]*(?:de )?)?[^\W\d]{3,10}(?:[-/., ]*(?:de )?\d{1,4}(?:st|nd|rd|th)?){0,2}?)"
-    r"(?:(?:t|,? +|_)(\d{1,2}:\d\d.*|(?<=t)\d{2,6}z?))?",
+    r"(?:(?:t|,? +|_)(\d{1,2}:\d\d.*|(?<=t)\d{2,6}z?|(?<=\d{8} )\d{4}))?",
     re.I,
 )
 """Its groups are the day and the time of day."""
