@@ -33,7 +33,11 @@ def join(pieces: Sequence[xr.DataArray], options: ReaderOptions) -> xr.DataArray
     """The pieces of one record as one array in the common form. Where they overlap they must agree."""
     whole = _joined(pieces) if len(pieces) > 1 else pieces[0]
     if "kind" in whole.attrs:
-        return whole
+        if "lat" not in whole.dims:
+            return whole
+        grid = xr.DataArray(np.arange(whole["lon"].size), {"lon": whole["lon"].values})
+        grid = conform(grid.expand_dims(time=[2000], lat=[0]), "it")
+        return whole.isel(lon=grid.values.ravel()).assign_coords(lon=grid["lon"].values).sortby("lat")
     whole = conform(whole, "it")
     if whole.attrs.get("step") == "day" and whole.sizes.get("time", 0) > 3:
         least = np.diff(whole["time"]).min() // np.timedelta64(1, "D")

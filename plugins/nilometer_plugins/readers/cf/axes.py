@@ -38,6 +38,8 @@ def role_of(name: str, variable: xr.Variable | None) -> str | None:
     if name in ("X", "Y") and not units and variable is not None:  # IRI's names
         return "lat" if name == "Y" else "lon"
     named = next((role for role, names in _NAMES.items() if re.fullmatch(names, name.lower())), None)
+    if len(name) == 1 and variable is not None and variable.dims not in ((), (name,)):
+        named = None  # t is as often a temperature
     if " since " in units and named != "init":
         return "time"
     return named or ("time" if attrs.get("axis") == "T" else None)

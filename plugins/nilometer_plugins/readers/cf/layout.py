@@ -32,7 +32,7 @@ def variables_of(dataset: xr.Dataset) -> list[str]:
         and name not in bounds
         and not re.search(r"_(bnds|bounds)$", str(name))
         and (role := role_of(str(name), each.variable)) not in ("time", "init", "lat", "lon")
-        and not (role and each.ndim == 1 and len(str(name)) > 1)
+        and not (role and each.ndim == 1)
     ]
     clocks = {
         name for name, each in dataset.variables.items() if role_of(str(name), each) in ("time", "init")

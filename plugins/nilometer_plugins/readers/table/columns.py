@@ -35,6 +35,12 @@ def plan(cells: Cells, options: "TableOptions") -> Plan:
         if heading is not None:
             roles[role] = _headed(heading, rest, f"{role}_column")
             rest = [column for column in rest if column is not roles[role]]
+    if any(words.role_of(row[0]) == "lat" for row in cells.subheadings) and "time" not in roles:
+        rest[0] = (
+            replace(rest[0], heading="date")
+            if words.role_of(rest[0].heading) in ("name", "station")
+            else rest[0]
+        )
     others = []
     for column in rest:
         named = _role(column, roles)

@@ -48,7 +48,9 @@ def outline(text: str, separator: str | None = None) -> Outline | None:
     if separator is None:
         return None
     rows = [[] if COMMENT.match(line) else split(line, separator) for line in lines]
-    body = [row for row in rows if _has_data(row)] or [row for row in rows if row and is_key(row[0])]
+    body = [row for row in rows if _has_data(row)] or [
+        row for row in rows if row and (is_key(row[0]) or row[0][:1].isdigit())
+    ]
     if not body:
         return None
     counts = Counter(map(len, body))
@@ -105,15 +107,16 @@ def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
         roles = [words.role_of(cell) for cell in row[:40]] if len(row) >= max(2, width // 2) else []
         for key in (roles.index(role) for role in _CLOCKS if role in roles):
             below = [other[key] for _, other in filled[place + 1 : place + 7] if len(other) > key]
-            if any(map(is_key, below)) and not any(map(words.is_date, row)):
+            if any(is_key(cell) or cell[:1].isdigit() for cell in below) and not any(map(words.is_date, row)):
                 names = sum(
                     bool(cell) and not is_key(cell) and not words.is_units(cell.strip("()[]")) for cell in row
                 )
                 candidates.append((abs(len(row) - width) <= 1, min(names, 2), i, key))
+                seen = 0
                 break
         else:
             seen += _has_data(row) and any(map(is_key, row[:3])) and len(row) == width
-        if seen > (1 if candidates and max(candidates)[0] else 4):
+        if seen > (0 if candidates and max(candidates)[0] else 4):
             break
     return max(candidates)[2:] if candidates else None
 

@@ -52,7 +52,7 @@ NO_VALUE = re.compile(
     r"|[-*?._–—/]+|#?n[./]?a\.?|-?nan|nat|<na>|null|none|nil|nd|n\.d\.|m|miss(ing)?|no ?data|#[a-z/0]+[!?]",
     re.I,
 )
-NUMBER = re.compile(r"[-+]?(\d[\d.,' ’]*|[.,]\d+)([ed][-+]?\d+)?", re.I)
+NUMBER = re.compile(r"[-+]?(\d[\d.,'’]*|[.,]\d+|\d{1,3}( \d{3})+([.,]\d*)?)([ed][-+]?\d+)?", re.I)
 DATE = re.compile(
     r"(?:[^\W\d]{2,9}\.?,? )??(\d{1,4}(?:[-/.]\d{1,2}[-/.]|[-/]|m|年\d{1,2}月)\d{1,4}[.日]?|\d{8}(?=[t ])"
     r"|(?:\d{1,4}(?:st|nd|rd|th)?[-/. ]*(?:de )?)?[^\W\d]{3,10}(?:[-/., ]*(?:de )?\d{1,4}(?:st|nd|rd|th)?){0,2}?)"
@@ -89,7 +89,7 @@ def is_date(cell: str) -> bool:
     if len(cell) > 60 or not (found := DATE.fullmatch(cell)):
         return False
     word = re.search(r"[^\W\d]{3,}", found[1])
-    return word is None or (month_named(word[0]) is not None and any(map(str.isdigit, found[1])))
+    return word is None or (month_named(word[0]) is not None and 0 < len(re.findall(r"\d+", found[1])) < 3)
 
 
 def role_of(heading: str) -> str | None:
