@@ -21,14 +21,12 @@ def speed() -> Iterator[Figure]:
         ("30 inits × 22,400 cells", reliable(30, 1, months=12, sites=grid)),
     ):
         work = partial(nilometer.verify, hindcast)
-        yield Figure(f"Every score, {what}", f"{timed(work, 2, time.process_time):.1f} s")
-        tracemalloc.start()
-        work()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        yield Figure(
-            f"Memory, {what}", f"{peak / 1e6:.0f} MB", f"the hindcast: {hindcast.nbytes / 1e6:.0f} MB"
-        )
+        yield Figure(f"Every score, {what}", f"{timed(work, clock=time.process_time):.1f} s")
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield Figure(f"Memory, {what}", f"{peak / 1e6:.0f} MB", f"the hindcast: {hindcast.nbytes / 1e6:.0f} MB")
 
 
 def accuracy() -> Iterator[Figure]:

@@ -251,7 +251,8 @@ def _exceedance(form: Form, thresholds: Array, shape: tuple[int, ...]) -> Array:
 
 def _spread(variable: xr.Variable, sizes: dict[str, int]) -> Array:
     """A float64 copy with exactly these dimensions."""
-    return np.array(variable.set_dims(sizes).values, np.float64, order="C")  # type: ignore[no-untyped-call]
+    values = variable.set_dims(sizes).values  # type: ignore[no-untyped-call]
+    return np.array(values, dtype=np.float64, order="C")
 
 
 def _same(these: Array | None, those: Array) -> bool:
