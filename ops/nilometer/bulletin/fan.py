@@ -24,7 +24,7 @@ def fan_chart(section: dict[str, Any]) -> str:
             places, quantiles[:, low], quantiles[:, high], color=_BLUE, alpha=alpha, lw=0, label=words
         )
     axes.plot(places, quantiles[:, 2], color=_BLUE, label=f"{levels[2]:.0%}")
-    ticks = MaxNLocator(6, integer=True).tick_values(0, len(targets)).astype(int)
+    ticks = np.array(MaxNLocator(6, integer=True).tick_values(0, len(targets)), int)
     ticks = ticks[(ticks >= 0) & (ticks < len(targets))]
     axes.set_xticks(ticks, [targets[tick] for tick in ticks])
     axes.set_ylabel(section["units"], parse_math=False)

@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             else:
                 show_plainly(message, category, *rest, **named)  # type: ignore[arg-type]
 
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         try:
             application()(arguments, prog_name="nilometer")
         except BrokenPipeError:  # such as `| head`; Python would complain again when it flushes at exit

@@ -74,6 +74,8 @@ class Product(Settings):
     timezone: Timezone = "UTC"
     start: DateText | None = None
     """The first init. Without it, only the current one is due at first."""
+    refit: Refit | None = None
+    """How often live forecasts are fitted anew. Default: each month for daily ones, else at each init."""
     hindcast: Annotated[Hindcast, BeforeValidator(_switched)] = Hindcast()
 
     @property

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from nilometer.cycle.context import Cycle
-from nilometer.cycle.provenance import digest, input_hashes, labels
+from nilometer.cycle.provenance import digest, fingerprint, input_hashes, labels
 from nilometer.engine import Job
-from nilometer.reading.files import label
 from nilometer_plugins.api import Flag, NilometerError, NilometerWarning, Step
 from nilometer_storage import DatasetStore, Store
 
@@ -31,8 +30,7 @@ class Evidence:
         stored = self._store.scores(name)
         self._in_use: dict[str, Any] = dict(stored.attrs()) if stored.exists() else {}
         self._stored_until = str(self._in_use.get("hindcast_until", ""))
-        self._failed = False
-        self._fingerprint = _fingerprint(cycle, name)
+        self._fingerprint = fingerprint(cycle, name)
 
     @property
     def is_outdated(self) -> bool:
@@ -58,7 +56,7 @@ class Evidence:
         until = np.datetime64(self._in_use.get("hindcast_until", "NaT"), "D")
         if self.is_outdated or not until <= init < Step.YEAR.add(until, 1):
             self._build(init)
-        elif self._scores is None and not self._failed:
+        elif self._scores is None:
             self._scores = self._store.scores(self._name).open()
         return self._scores
 
@@ -80,9 +78,9 @@ class Evidence:
             job = cycle.prepare(name, init, "hindcasting").job
             hindcast = job.hindcast(asked.scheme, asked.start, asked.end, asked.refit)
             cycle.report(f"{name}: scoring the hindcast")
-            self._scores, self._failed = verify(hindcast).assign_attrs(attrs), False
+            self._scores = verify(hindcast).assign_attrs(attrs)
         except NilometerError as error:
-            self._scores, self._failed = None, True
+            self._scores, self._in_use = None, {}
             message = f"There is no hindcast, so forecasts are marked as without demonstrated skill. {error}"
             warnings.warn(message, NilometerWarning, stacklevel=2)
             return
@@ -105,7 +103,7 @@ def score_live(cycle: Cycle, name: str, job: Job) -> None:
         return
     issues = published.open().isel(init=slice(-len(inits), None))
     revisions = issues["revision"].values.tolist()
-    basis = digest([input_hashes(cycle, name), _fingerprint(cycle, name), job.observed_until, revisions])
+    basis = digest([input_hashes(cycle, name), fingerprint(cycle, name), job.observed_until, revisions])
     if stored.exists() and stored.attrs().get("fingerprint") == basis:
         return
     from nilometer.verification import verify
@@ -114,22 +112,8 @@ def score_live(cycle: Cycle, name: str, job: Job) -> None:
     observed = job.observed(inits)
     if observed.notnull().any():
         scores = verify(
-            issues.assign(observed=observed.assign_attrs(issues["forecast_mean"].attrs)), period="all"
+            issues.assign(observed=observed.assign_attrs(issues["forecast_mean"].attrs)),
+            period="all",
+            resamples=0,
         )
         stored.replace(scores.assign_attrs(labels(cycle, name), scheme="live", fingerprint=basis))
-
-
-def _fingerprint(cycle: Cycle, name: str) -> str:
-    """Changes with all that shapes a hindcast, but for the data themselves."""
-    product, processor = cycle.config.products[name], cycle.processor(name)
-    tables = {each: cycle.config.sources[each] for each in cycle.config.sources_of(name)}
-    here = str(cycle.config.path.parent)
-    sources = {
-        each: table.model_dump(exclude={"credit"}, exclude_defaults=True)
-        | {"url": label(table.url).removeprefix(here)}
-        for each, table in tables.items()
-    }
-    asked = product.model_dump(
-        exclude={"title", "schedule", "timezone", "start", "options"}, exclude_defaults=True
-    )
-    return digest([processor.version, processor.options.model_dump(mode="json"), asked, sources])

@@ -14,6 +14,7 @@ import xarray as xr
 from nilometer.cycle.context import Cycle
 from nilometer.cycle.due import calendar_of, due_inits
 from nilometer.cycle.evidence import Evidence, score_live
+from nilometer.cycle.fits import fit_for
 from nilometer.cycle.outcome import Outcome
 from nilometer.cycle.provenance import labels, provenance
 from nilometer_plugins.api import Dates, NilometerError, NilometerWarning
@@ -58,10 +59,14 @@ def make_issue(cycle: Cycle, name: str, init: np.datetime64, evidence: Evidence)
     """One issue and its provenance, from the data that ended by its init."""
     cycle.report(f"{name}: forecasting from {init}")
     prepared = cycle.prepare(name, init, f"forecasting from {init}")
-    issue = prepared.job.forecast(init).assign_attrs(labels(cycle, name))
+    fit, fitted = fit_for(cycle, name, prepared.job, init)
+    issue = prepared.job.forecast(init, fit).assign_attrs(labels(cycle, name))
     cycle.config.store.forecasts(name).check_fit(issue)  # before a hindcast that would not be the store's
     issue = evidence.mark(issue)
-    return issue, provenance(cycle, name, prepared, issue) | {"hindcast": evidence.provenance()}
+    return issue, provenance(cycle, name, prepared, issue) | {
+        "fit": fitted,
+        "hindcast": evidence.provenance(),
+    }
 
 
 def _reconcile(cycle: Cycle, name: str, forecasts: ForecastStore, outcome: Outcome) -> None:
@@ -83,7 +88,7 @@ def _reconcile(cycle: Cycle, name: str, forecasts: ForecastStore, outcome: Outco
         which = f"{len(failures)} issues, the first of them {init}," if others else f"The issue of {init}"
         outcome.error = f"{which} could not be made. {reason}"
     if len(inits := forecasts.inits().astype("M8[D]")) and inits[-1] <= cycle.today(name):
-        if evidence.is_outdated and not failures:
+        if evidence.is_outdated and not len(due):
             evidence.scores_at(inits[-1])
         try:
             score_live(cycle, name, job)

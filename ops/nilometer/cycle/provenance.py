@@ -71,6 +71,22 @@ def input_hashes(cycle: Cycle, name: str) -> dict[str, list[str]]:
     return {source: [file["sha256"] for file in cycle.fetcher.fetch(source).files] for source in sources}
 
 
+def fingerprint(cycle: Cycle, name: str) -> str:
+    """Changes with all that shapes a fit or a hindcast, but for the data themselves."""
+    product, processor = cycle.config.products[name], cycle.processor(name)
+    tables = {each: cycle.config.sources[each] for each in cycle.config.sources_of(name)}
+    here = str(cycle.config.path.parent)
+    sources = {
+        each: table.model_dump(exclude={"credit"}, exclude_defaults=True)
+        | {"url": label(table.url).removeprefix(here)}
+        for each, table in tables.items()
+    }
+    asked = product.model_dump(
+        exclude={"title", "schedule", "timezone", "start", "options"}, exclude_defaults=True
+    )
+    return digest([processor.version, processor.options.model_dump(mode="json"), asked, sources])
+
+
 def _source(cycle: Cycle, name: str, prepared: Prepared) -> dict[str, Any]:
     source, fetched = cycle.config.sources[name], cycle.fetcher.fetch(name)
     table = source.model_dump(mode="json", exclude_defaults=True) | {"url": label(source.url)}

@@ -68,7 +68,10 @@ def _to_last_value(array: xr.DataArray) -> xr.DataArray:
 
 def _like(later: xr.DataArray, base: xr.DataArray, where: str) -> xr.DataArray:
     """`later` in the units and step of `base`. A period that lacks any of its parts is missing."""
-    units, steps = base.attrs.get("units", ""), [each.attrs.get("step") for each in (later, base)]
+    units, steps = (
+        base.attrs.get("units", ""),
+        [each.attrs.get("step", base.attrs.get("step", "")) for each in (later, base)],
+    )
     if steps[0] == steps[1] and later.attrs.get("units", units) == units:
         return later
     if "time" not in base.dims or SUBDAILY in steps or Step(steps[0]).per_year < Step(steps[1]).per_year:
@@ -87,7 +90,7 @@ def _like(later: xr.DataArray, base: xr.DataArray, where: str) -> xr.DataArray:
 
 
 def _offset(base: xr.DataArray, later: xr.DataArray, where: str) -> xr.DataArray:
-    axis = base.dims[0]
+    axis = str(base.dims[0])
     gap = _to_last_value(base - later)
     if not gap.notnull().any():
         raise NilometerError(

@@ -1,0 +1,43 @@
+"""Fits that serve several issues, so that a daily forecast only evaluates."""
+
+import contextlib
+import io
+from typing import Any
+
+import numpy as np
+
+from nilometer.cycle.context import Cycle
+from nilometer.cycle.provenance import fingerprint, input_hashes
+from nilometer.engine import Job
+from nilometer.engine.fits import Fit
+from nilometer_plugins.api import NilometerError, Step
+
+
+def fit_for(cycle: Cycle, name: str, job: Job, init: np.datetime64) -> tuple[Fit | None, dict[str, Any]]:
+    """The fit from the start of the init's refit period, and its provenance. None means: fit at the init.
+
+    That is also the answer where such a fit cannot be made or stored, or today's models are not its own.
+    """
+    refit = cycle.config.products[name].refit or ("month" if job.step is Step.DAY else "init")
+    own: tuple[None, dict[str, Any]] = None, {"at": str(init)}
+    if refit in ("init", job.step.value) or job.step is Step.YEAR:
+        return own
+    period, files = (Step.MONTH if refit == "month" else Step.YEAR), cycle.config.store.files
+    start = np.datetime64(init.astype("M8[M]" if refit == "month" else "M8[Y]"), "D")
+    key = f"fits/{name}/{start}-{fingerprint(cycle, name)}"
+    fit, facts = None, files.read_json(f"{key}.json")
+    with contextlib.suppress(NilometerError):  # a damaged one is made again
+        fit = Fit.load(io.BytesIO(files.read(f"{key}.npz") or b"")) if facts else None
+    if fit is None:
+        try:
+            cycle.report(f"{name}: fitting")
+            fit = cycle.prepare(name, start, "fitting").job.fit(start, Step.DAY.add(period.add(start, 1), -1))
+        except NilometerError:
+            return own
+        facts = {"at": str(start), "inputs": input_hashes(cycle, name)}
+        for old in files.list(f"fits/{name}"):
+            files.delete(old)
+        fit.save(content := io.BytesIO())
+        files.write(f"{key}.npz", content.getvalue())
+        files.write_json(f"{key}.json", facts)
+    return own if job.misfit(fit, init) else (fit, facts)

@@ -1,0 +1,64 @@
+import http.server
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import nilometer
+from nilometer.registry import installed
+from nilometer.sources import Fetcher, Source
+from nilometer_plugins.api import NilometerError
+from nilometer_storage import Store
+from tests.ops.deployments import provider, write_series
+
+
+def fetch(folder, url, **keys):
+    source = Source(url=url, **keys).relative_to(folder)
+    return Fetcher({"gauge": source}, Store(folder / "store"), installed()).fetch("gauge")
+
+
+def test_each_distinct_version_is_archived_once(tmp_path):
+    with provider(tmp_path) as url:
+        for last, count in (("2020-11", 11), ("2020-11", 11), ("2020-12", 12)):
+            write_series(tmp_path / "gauge.csv", "2020-01", last)
+            assert len(fetch(tmp_path, f"{url}/gauge.csv").array) == count
+    assert len(Store(tmp_path / "store").inputs.versions("gauge")) == 2
+
+
+def test_a_glob_gives_the_files_that_match_today(tmp_path):
+    for year in (2019, 2020):
+        write_series(tmp_path / f"{year}.csv", f"{year}-01", f"{year}-12")
+    assert len(fetch(tmp_path, "*.csv", units="mm").array) == 24
+    (tmp_path / "2019.csv").unlink()
+    assert len(fetch(tmp_path, "*.csv").array) == 12
+
+
+def test_the_last_good_version_stands_in_but_not_for_another_address(tmp_path):
+    write_series(tmp_path / "gauge.csv", "2020-01", "2020-12")
+    good = fetch(tmp_path, "gauge.csv")
+    (tmp_path / "gauge.csv").unlink()
+    stale = fetch(tmp_path, "gauge.csv")
+    assert (stale.files, good.stale, "no such file" in stale.stale) == (good.files, "", True)
+    with pytest.raises(NilometerError, match="no such file"):
+        fetch(tmp_path, "other.csv")
+
+
+def test_a_zarr_store_is_archived_as_what_was_read_from_it(tmp_path):
+    write_series(tmp_path / "gauge.csv", "2020-01", "2020-12")
+    array = nilometer.read(tmp_path / "gauge.csv")
+    array.to_dataset().to_zarr(tmp_path / "gauge.zarr", zarr_format=2)
+    with provider(tmp_path) as url:
+        for address in ("gauge.zarr", f"{url}/gauge.zarr"):
+            first, second = fetch(tmp_path, address), fetch(tmp_path, address)
+            xr.testing.assert_equal(second.array, array)
+            assert (first.files, second.array.attrs["step"]) == (second.files, "month")
+
+
+def test_an_answer_that_is_cut_short_is_refused(tmp_path):
+    class CutShort(http.server.SimpleHTTPRequestHandler):
+        def copyfile(self, source, output):
+            output.write(source.read()[:-20])
+
+    write_series(tmp_path / "gauge.csv", "2020-01", "2020-12", np.ones(12))
+    with provider(tmp_path, CutShort) as url, pytest.raises(NilometerError, match="cut short"):
+        fetch(tmp_path, f"{url}/gauge.csv")
