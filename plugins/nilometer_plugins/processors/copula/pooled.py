@@ -1,0 +1,141 @@
+"""The default recipe: a Gaussian copula on a skill-weighted blend of the models, pooled over neighbours."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from nilometer_plugins.api import Array, Flag, Sites, Variable
+from nilometer_plugins.processors.copula import skill
+from nilometer_plugins.processors.copula.pairs import Conditional, Pairs
+from nilometer_plugins.processors.copula.tabulated import Table, is_amount, symmetric
+from nilometer_plugins.stats.marginals import mean_of, moments_of
+from nilometer_plugins.stats.neighbours import neighbour_sum
+
+_SMOOTHING_REACHES = (0.1, 1 - skill.LOCAL_REACH - skill.REGIONAL_REACH)
+"""Shares of `radius`. With the skill's own sums, the wider reaches exactly as far as it."""
+_LEAST_RUNS = 5
+_MOST_AMOUNT_SCORE, _MOST_SCORE = 4.0, 6.0
+"""Standard deviations at which a model's anomaly is cut off. Warming carries temperatures farther."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A mean and a standard deviation to standardise by."""
+
+    mean: Array
+    std: Array
+
+    def __call__(self, values: Array) -> Array:
+        return np.asarray((values - self.mean) / self.std)
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """Each model's standardised anomaly, smoothed: a model places a signal only roughly."""
+
+    amount: Array
+    limit: Array
+    scale: Scale
+    smoothed: tuple[Scale, ...]
+    radius: float
+
+    @classmethod
+    def fit(cls, pairs: Pairs, radius: float) -> tuple[Self, Array]:
+        """Also gives the predictors of the training years."""
+        amount = is_amount(pairs.models, pairs.quantity)
+        enough = np.isfinite(pairs.models).sum(axis=0) >= _LEAST_RUNS
+        scale = Scale(*moments_of(np.where(enough, symmetric(pairs.models, amount), np.nan)))
+        limit = np.where(amount, _MOST_AMOUNT_SCORE, _MOST_SCORE)
+        fields = cls(amount, limit, scale, (), radius)._fields(pairs.models, pairs.sites)
+        fitted = cls(amount, limit, scale, tuple(Scale(*moments_of(field)) for field in fields), radius)
+        return fitted, fitted._blend(fields)
+
+    def __call__(self, models: Array, sites: Sites) -> Array:
+        return self._blend(self._fields(models, sites))
+
+    def _fields(self, models: Array, sites: Sites) -> list[Array]:
+        scores = np.clip(self.scale(symmetric(models, self.amount)), -self.limit, self.limit)
+        present = np.isfinite(scores)
+        known = np.where(present, scores, 0.0)
+        weight = (present[:1] if (present == present[:1]).all() else present).astype(float)
+        fields = []
+        for share in _SMOOTHING_REACHES:
+            total = neighbour_sum(weight, sites, share * self.radius)
+            fields.append(neighbour_sum(known, sites, share * self.radius) / np.where(present, total, np.nan))
+        return fields
+
+    def _blend(self, fields: list[Array]) -> Array:
+        """A model that is missing in some year takes the mean of the others."""
+        blend = np.mean([scale(field) for scale, field in zip(self.smoothed, fields, strict=True)], axis=0)
+        blend = np.clip(blend, -self.limit, self.limit)
+        return np.where(np.isnan(blend), mean_of(np.swapaxes(blend, 0, 1))[:, None], blend)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The calibration of one start month and lead."""
+
+    predictors: Predictors
+    scale: Scale
+    skill: skill.Skill
+    table: Table
+    score_std: Array
+    """The spread of the training years' scores in `table`: under 1, as the table allows for new extremes."""
+    extremes: Array
+    """The least and greatest weighted predictor of the training years, (2, site)."""
+
+    @classmethod
+    def fit(cls, pairs: Pairs, radius: float) -> Self:
+        predictors, x = Predictors.fit(pairs, radius)
+        observed = np.where(pairs.amount, np.maximum(pairs.observed, 0.0), pairs.observed)
+        ranked = _rank_scores(observed)
+        scores = Scale(*moments_of(ranked))
+        root = symmetric(observed, pairs.amount)
+        direct = Scale(*moments_of(root))(root)
+        normal = _looks_normal(direct, scores(ranked)) & ~(pairs.amount & (observed == 0).any(axis=0))
+        z = np.where(normal, direct, scores(ranked))
+
+        x = np.where(np.isnan(z)[:, None], np.nan, x)
+        scale = Scale(*moments_of(x))
+        x = scale(x)
+        paired = np.isfinite(x).all(axis=1)
+        x, z = np.where(paired[:, None], x, 0.0), np.where(paired, z, 0.0)
+        found = skill.estimate(x, z, paired, pairs.sites, radius)
+        blend = (found.weights * x).sum(axis=1)
+        table = Table.empirical(observed, pairs.amount, normal * found.correlation**2)
+        extremes = np.stack([blend.min(axis=0), blend.max(axis=0)])
+        return cls(predictors, scale, found, table, np.nan_to_num(scores.std), extremes)
+
+    def given(self, models: Array, sites: Sites) -> Conditional:
+        """The forecast from today's ensemble means, (model, site)."""
+        weights, r = self.skill.weights, self.skill.correlation
+        blend = np.nan_to_num((weights * self.scale(self.predictors(models[None], sites)[0])).sum(axis=0))
+        beyond = (r > 0) & ((blend < self.extremes[0]) | (blend > self.extremes[1]))
+        limit = self.predictors.limit.max(axis=0)
+        blend = np.clip(blend, -limit, limit)
+        return Conditional(
+            self.table,
+            mean=r * self.score_std * blend,
+            std=np.sqrt(1 - r**2 + self.skill.variance * blend**2),
+            flags=(r == 0) * Flag.NO_SKILL + beyond * Flag.BEYOND_TRAINING_RANGE,
+            parameters={
+                "correlation": Variable(r, long_name="correlation of the Gaussian copula"),
+                "weight": Variable(weights / weights.sum(axis=0), ("model", "site"), "weight of the model"),
+            },
+        )
+
+
+def _rank_scores(sample: Array) -> Array:
+    """Normal scores of the ranks along the first axis; tied values share their middle rank."""
+    rank = np.full(sample.shape, 0.5)
+    for row in sample:
+        rank += (sample > row) + 0.5 * (sample == row)
+    return np.where(np.isnan(sample), np.nan, ndtri(rank / (np.isfinite(sample).sum(axis=0) + 1)))
+
+
+def _looks_normal(standardised: Array, scores: Array) -> Array:
+    """The probability-plot correlation test at about 5%, with a curve fitted to its critical values."""
+    count = np.maximum(np.isfinite(scores).sum(axis=0), 1)
+    return np.asarray(mean_of(standardised * scores) > 1 - 0.5 * count**-0.78)
