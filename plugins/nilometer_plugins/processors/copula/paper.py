@@ -47,7 +47,7 @@ class Margin:
         fitted = np.isfinite(values).all(axis=0)
         table = Table(_SCORES + 0.0 * values, np.maximum.accumulate(values))
         # The highest knot of no rain moves up to the exact share of zeros.
-        edge = (_SCORES <= ndtri(zero)).sum(axis=0) - 1
+        edge = (ndtri(zero) >= _SCORES).sum(axis=0) - 1
         table.scores[edge[edge >= 0], edge >= 0] = ndtri(zero[edge >= 0])
         return cls(
             table.where(fitted, Table.empirical(sample, amount)), zero, np.where(fitted, choice, np.nan)
@@ -133,4 +133,5 @@ def _mode(values: Array, cdf: Array) -> Array:
     width = np.diff(values, axis=0)
     peak = (np.diff(cdf, axis=0) / np.where(width > 0, width, np.inf)).argmax(axis=0)
     middle = np.take_along_axis(values[:-1] + width / 2, peak[None], axis=0)[0]
-    return np.where(np.where(values == values[0], cdf, 0.0).max(axis=0) > 0.5, values[0], middle)
+    lowest = np.where(values == values[0], cdf, 0.0).max(axis=0)
+    return np.asarray(np.where(lowest > 0.5, values[0], middle))

@@ -100,7 +100,7 @@ class Pooled:
         x = np.where(np.isnan(z)[:, None], np.nan, x)
         scale = Scale(*moments_of(x))
         x = scale(x)
-        paired = np.isfinite(x).all(axis=1)
+        paired = np.asarray(np.isfinite(x).all(axis=1))
         x, z = np.where(paired[:, None], x, 0.0), np.where(paired, z, 0.0)
         found = skill.estimate(x, z, paired, pairs.sites, radius)
         blend = (found.weights * x).sum(axis=1)
