@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nilometer_plugins.api import Array, NilometerError
+from nilometer_plugins.stats import fgn
 
 _HELD_VALUES = 2_000_000
+_HURST_STEP = 0.04
 _STEP = 0.5
 """The increment of each parameter, in standard deviations of its estimator."""
 
@@ -112,6 +114,38 @@ def quantile_interval(
     return interval(
         resample, fit(values), lambda each: ppf(wanted, each[:, :, None]), confidence=confidence, seed=seed
     )
+
+
+def hurst_interval(
+    values: ArrayLike,
+    estimator: Callable[[Array], Array] = lambda values: fgn.fit(values).hurst,
+    *,
+    confidence: float = 0.95,
+    draws: int = 2000,
+    seed: int = 0,
+) -> Interval:
+    """The interval for the Hurst parameter of one series of fGn, (time,), within 0 and 1.
+
+    Args:
+        estimator: From (time, series) to H, (series,). Default: maximum likelihood. It must not depend on the
+            mean or the scale, so that H is the only parameter.
+    """
+    series = np.asarray(values, float).reshape(len(np.atleast_1d(values)), 1)
+    estimate = estimator(series)[0]
+    if np.isnan(estimate):
+        return Interval(*np.full(3, np.nan))
+    block = max(1, _HELD_VALUES // len(series))
+
+    def resample(hurst: Array, rng: np.random.Generator) -> Array:
+        parts = (
+            fgn.simulate(hurst, len(series), min(block, draws - at), rng) for at in range(0, draws, block)
+        )
+        return np.concatenate([estimator(part + 0 * series) for part in parts])[None]
+
+    inside = np.clip(estimate, 0.001, 0.999)
+    step = np.copysign(_HURST_STEP, 0.5 - inside)
+    found = interval(resample, inside, confidence=confidence, steps=step, seed=seed)
+    return Interval(estimate, np.clip(found.lower, 0, 1), np.clip(found.upper, 0, 1))
 
 
 def _quantiles(draws: Array, *probabilities: float) -> list[Array]:
