@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.hk import interval_figures
 from nilometer_plugins.api import NilometerError
-from nilometer_plugins.stats.confidence import interval, quantile_interval
+from nilometer_plugins.stats import fgn
+from nilometer_plugins.stats.confidence import hurst_interval, interval, quantile_interval
 
 
 def normal_fit(values):
@@ -52,3 +54,17 @@ def test_percentages_are_refused():
         quantile_interval(np.arange(9.0), [0.9], normal_fit, normal_ppf, confidence=95)
     with pytest.raises(NilometerError, match="return period"):
         quantile_interval(np.arange(9.0), [100], normal_fit, normal_ppf)
+
+
+def test_table_2_2_of_the_thesis():
+    assert [figure for figure in interval_figures(count=2000, draws=3000) if not figure.met] == []
+
+
+def test_the_limits_for_hurst_are_the_values_that_would_only_just_give_the_estimate():
+    rng = np.random.default_rng(0)
+    found = hurst_interval(fgn.simulate(0.7, 150, 1, rng)[:, 0], confidence=0.9)
+    for limit, share in ((found.lower, 0.95), (found.upper, 0.05)):
+        assert (fgn.fit(fgn.simulate(limit, 150, 2000, rng)).hurst < found.estimate).mean() == pytest.approx(
+            share, abs=0.025
+        )
+    assert np.isnan(hurst_interval(np.ones(50)).lower)
