@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from nilometer_plugins.api import NilometerError
-from nilometer_storage import Store, StoreError, files_at, open_group
+from nilometer_storage import ForeignError, Store, StoreError, files_at, open_group
 
 
 @contextlib.contextmanager
@@ -35,4 +35,21 @@ def open_forecasts(
                 f"{files} is a whole store. Open one of its products ({', '.join(products)}), "
                 f"such as {files}/forecasts/{products[0]}.zarr."
             )
-        return open_group(files)
+        with contextlib.suppress(ForeignError):
+            return open_group(files)
+    return _open_written_by_xarray(files.url, storage_options)
+
+
+def _open_written_by_xarray(url: str, storage_options: dict[str, Any] | None) -> xr.Dataset:
+    """Such as the output of ``nilometer forecast --out``."""
+    seconds = xr.coders.CFDatetimeCoder(time_unit="s")
+    try:
+        dataset: xr.Dataset = xr.open_zarr(
+            url, chunks=None, decode_times=seconds, storage_options=storage_options
+        )
+    except (OSError, KeyError, ValueError) as error:
+        raise NilometerError(
+            f"This is not a Zarr store of forecasts ({error}). Check the location."
+        ) from error
+    names = {name: coord for name, coord in dataset.coords.items() if coord.dtype.kind == "S"}
+    return dataset.assign_coords({name: coord.str.decode("utf-8") for name, coord in names.items()})

@@ -2,7 +2,7 @@
 
 from nilometer_storage.archive import InputArchive, Version
 from nilometer_storage.datasets import DatasetStore
-from nilometer_storage.errors import DamageError, LockedError, MisfitError, StoreError
+from nilometer_storage.errors import DamageError, ForeignError, LockedError, MisfitError, StoreError
 from nilometer_storage.files import Files, files_at
 from nilometer_storage.forecasts import ForecastStore
 from nilometer_storage.snapshot import OutdatedError, open_group
@@ -13,6 +13,7 @@ __all__ = [
     "DatasetStore",
     "Files",
     "ForecastStore",
+    "ForeignError",
     "InputArchive",
     "LockedError",
     "MisfitError",

@@ -183,7 +183,8 @@ class InputArchive:
                 return None
             try:
                 fields = {field.name: record[field.name] for field in dataclasses.fields(Version)}
-                return Version(**fields | {"fetched": datetime.fromisoformat(record["fetched"])})
+                fields["fetched"] = datetime.fromisoformat(record["fetched"])
+                return Version(**fields)
             except (KeyError, TypeError, ValueError) as error:
                 raise DamageError(f"{self._files}/{key} is not the record of an input") from error
 

@@ -68,7 +68,7 @@ class Column:
             self._block = block, np.asarray(self._variable[block].values, self.array.dtype)
         block, values = self._block
         inner = (slice(p.start - b.start, p.stop - b.start) for b, p in zip(block, region, strict=True))
-        return values[(*inner, ...)]
+        return np.asarray(values[tuple(inner)], values.dtype)
 
     def forget(self) -> None:
         """Give up the block in memory."""

@@ -13,6 +13,10 @@ class MisfitError(StoreError):
     """A dataset does not fit the issues that are already in the store."""
 
 
+class ForeignError(StoreError):
+    """A Zarr store was not written by Nilometer."""
+
+
 class DamageError(StoreError):
     """A stored file is missing or is not what was written."""
 

@@ -194,8 +194,9 @@ class S3Files(Files):
     def _put(self, path: str, data: IO[bytes]) -> None:
         size = data.seek(0, os.SEEK_END)
         data.seek(0)
+        kind = mimetypes.guess_type(path)[0] or "application/octet-stream"
         if size > LARGEST_PUT and not self.guard:
-            upload = self.fs.open(path, "wb", autocommit=False)
+            upload = self.fs.open(path, "wb", autocommit=False, ContentType=kind)
             try:
                 with upload:
                     shutil.copyfileobj(data, upload)
@@ -205,7 +206,6 @@ class S3Files(Files):
                 raise
             return
         condition = self._unchanged(path)
-        kind = mimetypes.guess_type(path)[0] or "application/octet-stream"
         try:
             self._call("put_object", path, Body=data.read(), ContentType=kind, **condition)
         except OSError:

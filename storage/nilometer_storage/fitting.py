@@ -12,8 +12,6 @@ from nilometer_storage.files import Files
 from nilometer_storage.group import Group
 
 RECORDS = ("provenance", "revision", "checksum")
-# A change of these would change the meaning of the numbers already stored.
-MEANING = ("units", "flag_values", "flag_masks", "flag_meanings")
 
 
 def as_issues(dataset: xr.Dataset) -> xr.Dataset:
@@ -70,13 +68,19 @@ def _differences(columns: dict[str, Column], files: Files, group: Group) -> Iter
         for dim, had, has in zip(old.dims, old.shape, new.shape, strict=True):
             if dim != "init" and had != has:
                 yield f"it has {has} along {dim}, the store {had}"
-        for key in MEANING:
-            if old.attrs.get(key) != new.attrs.get(key):
-                yield f"{name} has {key} {new.attrs.get(key)!r}, the store's {old.attrs.get(key)!r}"
+        if old.attrs.get("units") != new.attrs.get("units"):
+            yield f"{name} has units {new.attrs.get('units')!r}, the store's {old.attrs.get('units')!r}"
+        if not _flags(old) <= _flags(new):
+            yield f"the values of {name} mean other things than in the store"
         if not _holds(old, new):
             yield f"{name} is of type {new.dtype}, the store's {old.dtype}"
         elif "init" not in old.dims and old.shape == new.shape:
             yield from _changed(old, old.read(files), columns[name].read())
+
+
+def _flags(array: Array) -> set[tuple[int, str]]:
+    values = np.atleast_1d(array.attrs.get("flag_masks", array.attrs.get("flag_values", []))).tolist()
+    return set(zip(values, array.attrs.get("flag_meanings", "").split(), strict=False))
 
 
 def _holds(old: Array, new: Array) -> bool:

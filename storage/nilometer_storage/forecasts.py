@@ -222,5 +222,5 @@ def _write(
     new = Group(
         stored | arrays, attrs if plan.is_new[-1] else old.attrs, old.checksum, old.generation + rewrite
     )
-    new.commit(files, unchanged=old)
-    new.settle(files)
+    new.commit(files, old)
+    new.settle(files, old)

@@ -11,7 +11,7 @@ import time
 from typing import Any, Self
 
 from nilometer_storage.arrays import Array
-from nilometer_storage.errors import DamageError, StoreError
+from nilometer_storage.errors import DamageError, ForeignError, StoreError
 from nilometer_storage.files import Files
 
 FORMAT = 1
@@ -35,12 +35,11 @@ class Group:
     @classmethod
     def load(cls, files: Files) -> Self | None:
         """The live group, or None if none has been published."""
+        foreign = ForeignError(f"{files} was not written by Nilometer. Move it away, or write elsewhere.")
         begun = files.read(BEGUN) is not None
         if files.read(".zgroup") is None:
             if files.read("zarr.json") is not None:
-                raise StoreError(
-                    f"{files} was not written by Nilometer. Open it with xarray, or move it away."
-                )
+                raise foreign
             if begun:
                 raise DamageError(f"{files}/.zgroup is missing")
             return None
@@ -58,10 +57,7 @@ class Group:
                 n: Array.from_metadata(n, entries[f"{n}/.zarray"], entries[f"{n}/.zattrs"]) for n in names
             }
         except (KeyError, TypeError, ValueError) as error:
-            raise DamageError(
-                f"{files} was not written by Nilometer, or its .zmetadata is damaged. "
-                "Move it away, or restore it from a backup."
-            ) from error
+            raise DamageError(f"{files}/.zmetadata is missing or damaged") if begun else foreign from error
         return cls(arrays, attrs, checksum, generation)
 
     @property
@@ -101,17 +97,20 @@ class Group:
         files.write_json(".zgroup", {"zarr_format": 2})
         files.write_json(BEGUN, 0)
 
-    def commit(self, files: Files, unchanged: "Group | None" = None) -> None:
-        """Make this group live, with the single metadata files for readers that use no other."""
+    def commit(self, files: Files, before: "Group | None" = None) -> None:
+        """Make this group live, with the single metadata files for readers that use no other.
+
+        Those that are the same in the group `before` are not written again.
+        """
         entries = self.entries()
-        written = unchanged.entries() if unchanged else {}
+        written = before.entries() if before else {}
         if self.is_settled:
             for key in sorted(entries.keys() - {".zgroup"}, key=lambda key: (key == "init/.zarray", key)):
                 if written.get(key) != entries[key]:
                     files.write_json(key, entries[key])
         files.write_json(".zmetadata", {"zarr_consolidated_format": 1, "metadata": entries})
 
-    def settle(self, files: Files) -> "Group":
+    def settle(self, files: Files, before: "Group | None" = None) -> "Group":
         """Finish the rewrite that made this live group, whoever began it."""
         if self.is_settled:
             return self
@@ -124,7 +123,7 @@ class Group:
                 for index, _ in staged.tiles():
                     files.copy(staged.key(index), arrays[name].key(index))
         settled = dataclasses.replace(self, arrays=arrays)
-        settled.commit(files)
+        settled.commit(files, before)
         return settled
 
 

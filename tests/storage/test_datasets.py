@@ -24,8 +24,9 @@ ODD = xr.Dataset(
 def test_a_dataset_is_replaced_by_one_of_any_other_shape(anywhere):
     scores = anywhere.scores("river")
     assert scores.attrs() == {}
-    flat = issues(months(0)).assign(flag=("lead", [1, 2, 3]))
-    for dataset in (issues(months(0)), issues(months(1, 2), leads=5), flat, issues(months(3))):
+    for shape in [(2, 3), (4, 3), (3,), (), (1, 2, 2)]:
+        values = np.arange(1.0, np.prod(shape) + 1).reshape(shape)
+        dataset = xr.Dataset({"crps": (list("xyz")[: len(shape)], values)}, attrs={"title": "Simulated"})
         scores.replace(dataset)
         assert_same(plain(scores.url), dataset)
     assert scores.attrs() == {"title": "Simulated"}

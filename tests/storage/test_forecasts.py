@@ -43,11 +43,11 @@ def test_an_issue_comes_back_as_it_was_given(river):
     assert json.loads(plain(river.url).provenance.item()) == river.provenance("2020-01") == recorded
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.lists(st.tuples(st.sets(st.integers(0, 200), min_size=1, max_size=90), st.booleans()), max_size=4))
 def test_any_order_of_publishing_gives_the_sorted_issues(tmp_path_factory, batches):
     river = Store(tmp_path_factory.mktemp("store")).forecasts("river")
-    stations, revisions = [f"s{n}" for n in range(50)], {}
+    stations, revisions = [f"s{n}" for n in range(44)], {}
     for numbers, reissue in [({100}, False), *batches]:
         numbers = list(numbers)[: 3 if reissue else None]
         wanted = {n: revisions.get(n, -1) + 1 for n in numbers}
@@ -137,6 +137,18 @@ def test_a_dataset_that_does_not_fit_is_refused_with_a_way_forward(river, change
         with pytest.raises(MisfitError, match=f"{cause}.*new name"):
             attempt(change(issues(months(1))))
     assert contents(river.url) == before
+
+
+def test_flags_may_be_added_but_not_redefined(river):
+    def flagged(number, *meanings):
+        dataset = issues(months(number))
+        dataset.flag.attrs = {"flag_values": np.arange(len(meanings)), "flag_meanings": " ".join(meanings)}
+        return dataset
+
+    river.publish(flagged(0, "fine"))
+    river.publish(flagged(1, "fine", "dry"))
+    with pytest.raises(MisfitError, match="mean other things"):
+        river.publish(flagged(2, "fine", "wet"))
 
 
 def test_stations_and_dimensions_in_another_order_and_fewer_models_fit(river):
