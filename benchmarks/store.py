@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -14,7 +15,15 @@ from nilometer_storage import ForecastStore, Store
 
 STATIONS = 50
 TEN_YEARS = 3653
-FIELDS = ["forecast_mean", "forecast_std", "prob_below", "prob_normal", "prob_above", "tercile_lower", "tercile_upper"]
+FIELDS = [
+    "forecast_mean",
+    "forecast_std",
+    "prob_below",
+    "prob_normal",
+    "prob_above",
+    "tercile_lower",
+    "tercile_upper",
+]
 PROVENANCE = {"inputs": {"observations": "0" * 64, "model": "1" * 64}, "seed": 0}
 
 
@@ -64,8 +73,10 @@ def reading(store: ForecastStore) -> list[Figure]:
             "xr.open_zarr": xr.open_zarr,
             "xr.open_zarr(chunks=None)": lambda url: xr.open_zarr(url, chunks=None),
         }.items():
+            start = time.process_time()
             seconds = timed(lambda opener=opener, at=selection: opener(store.url).isel(at).load(), 3)
-            figures.append(Figure(f"Read {what}, {name}", f"{seconds:.2f} s", "", "< 2 s", seconds < 2))
+            value = f"{seconds:.2f} s ({(time.process_time() - start) / 3:.2f} s of CPU)"
+            figures.append(Figure(f"Read {what}, {name}", value, "", "< 2 s", seconds < 2))
     return figures
 
 

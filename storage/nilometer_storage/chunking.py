@@ -22,11 +22,10 @@ def issue_chunks(array: Array) -> Index:
     if size <= 64:
         return (1024, *array.chunks[1:])
     if not issue:
-        return (32,)
-    if size <= 2 * KIB:
-        return (128, *array.chunks[1:])
-    if size <= 32 * KIB or ("station" in array.dims and size <= 16 * MIB):
-        return (32, *_halved(issue, 16 * KIB // array.dtype.itemsize, sites, shortest=16))
+        return (64,)
+    if size <= (16 * MIB if "station" in array.dims else 32 * KIB):
+        length = 128 if size <= 128 * KIB else 32  # an append writes the last chunks again
+        return (length, *_halved(issue, 4 * KIB // array.dtype.itemsize, sites, shortest=16))
     return (1, *_halved(issue, MIB // array.dtype.itemsize, sites or list(range(len(issue)))))
 
 

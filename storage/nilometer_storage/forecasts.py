@@ -76,8 +76,8 @@ class ForecastStore(ZarrStore):
         inits = dataset["init"].values
         texts = _provenance_texts(provenance, len(inits))
         with self.lock(wait) as files:
-            self._settled(files)
             old = self._load()
+            old = old.settle(files) if old else None
             stored = old.arrays["init"].read(files) if old else inits[:0]
             order = np.argsort(inits)
             order = order if reissue else order[~np.isin(inits[order], stored)]

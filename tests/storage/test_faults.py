@@ -7,10 +7,10 @@ import shutil
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
-import xarray as xr
 
-from nilometer_storage import Store, StoreError, files
+from nilometer_storage import Store, StoreError, files, locks
 from tests.storage.issues import assert_same, issues, months, plain
 from tests.storage.servers import new_bucket
 
@@ -24,7 +24,7 @@ CHANGES = {
 
 
 def small(numbers, reissued=()):
-    revisions = xr.DataArray([int(n in reissued) for n in numbers]).values
+    revisions = np.isin(numbers, reissued)
     return issues(months(*numbers), revisions)[["forecast_quantile"]].drop_vars(
         ["lead", "probability", "station", "lat", "valid_time"]
     )
@@ -134,7 +134,7 @@ def test_on_a_disk(tmp_path, monkeypatch, name, fails_at):
 @pytest.mark.system
 @pytest.mark.parametrize("name", CHANGES)
 def test_on_s3(s3, monkeypatch, name):
-    """From some write on the bucket takes no more, which is also all that it knows of a killed writer."""
+    """A killed writer and a full bucket leave the same: the objects as they were before some write."""
     from moto.core import DEFAULT_ACCOUNT_ID
     from moto.s3.models import s3_backends
 
@@ -153,17 +153,17 @@ def test_on_s3(s3, monkeypatch, name):
         return {key: value for key, value in objects(url).items() if not key.endswith(".generation")}
 
     monkeypatch.setitem(globals(), "visible", seen)
-    change, outcomes = Change(name), []
+    monkeypatch.setattr(locks._Lease, "is_mine", lambda _: True)  # tested apart; it is slow on moto
+    change, states, put = Change(name), [], files.S3Files._put
     change.prepare(url := new_bucket(s3))
-    start = objects(url)
-    expected = undisturbed(change, url)
-    for point in itertools.count():
-        url = bucket_with(start)
-        if not fills_at(point, lambda url=url: change.make(url), files.S3Files, "_put"):
-            break
-        # The copy is without the lease, as if that had run out.
-        outcomes.append(change.recover(bucket_with(objects(url)), expected))
-    assert len(outcomes) > 10 and outcomes == sorted(outcomes)
+    full = bucket_with(objects(url))
+    with monkeypatch.context() as patch:
+        patch.setattr(files.S3Files, "_put", lambda *args: (states.append(objects(url)), put(*args)))
+        expected = undisturbed(change, url)
+    assert fills_at(4, lambda: change.make(full), files.S3Files, "_put") and objects(full) == states[4]
+    # The copies are without the lease, as if that had run out.
+    outcomes = [change.recover(bucket_with(state), expected) for state in states]
+    assert len(outcomes) > 10 and outcomes == sorted(outcomes) and set(outcomes) == {False, True}
 
 
 @pytest.mark.system

@@ -44,11 +44,11 @@ def test_an_issue_comes_back_as_it_was_given(river):
 
 
 @settings(max_examples=6)
-@given(st.lists(st.tuples(st.sets(st.integers(0, 200), min_size=1, max_size=90), st.booleans()), max_size=4))
+@given(st.lists(st.tuples(st.sets(st.integers(0, 300), min_size=1, max_size=9), st.booleans()), max_size=4))
 def test_any_order_of_publishing_gives_the_sorted_issues(tmp_path_factory, batches):
     river = Store(tmp_path_factory.mktemp("store")).forecasts("river")
-    stations, revisions = [f"s{n}" for n in range(44)], {}
-    for numbers, reissue in [({100}, False), *batches]:
+    stations, revisions = [f"s{n}" for n in range(3)], {}
+    for numbers, reissue in [(range(20, 274, 2), False), *batches]:
         numbers = list(numbers)[: 3 if reissue else None]
         wanted = {n: revisions.get(n, -1) + 1 for n in numbers}
         batch = issues(months(*numbers), np.array(list(wanted.values())), stations)
@@ -221,6 +221,14 @@ def test_a_backfill_of_a_grid_links_its_chunks(river):
     assert_same(plain(river.url), grid(months(0, 1, 2, 3, 4)))
     with pytest.raises(OutdatedError):
         opened.load()
+
+
+def test_many_stations_are_tiled_and_stay_in_order_across_chunks_of_issues(river):
+    stations = [f"s{number}" for number in range(100)]
+    for numbers in (range(1, 129), [130], [0, 129]):
+        river.publish(issues(months(*numbers), stations=stations))
+    assert_same(plain(river.url), issues(months(*range(131)), stations=stations))
+    assert river.verify() == []
 
 
 def test_lazy_selections_equal_numpys(river):
