@@ -19,6 +19,10 @@ class Schedule:
         """The local date. A `moment` without a time zone is local already."""
         return np.datetime64(self._local(moment).date(), "D")
 
+    def utc(self, moment: datetime) -> np.datetime64:
+        """`moment` as the data are stamped."""
+        return np.datetime64(self._local(moment).astimezone(UTC).replace(tzinfo=None), "s")
+
     def first_from(self, day: np.datetime64) -> datetime:
         """The first firing on or after a day."""
         midnight = datetime.combine(day.astype("M8[D]").item(), time(), ZoneInfo(self.timezone))

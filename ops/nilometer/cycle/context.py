@@ -11,9 +11,13 @@ import xarray as xr
 from nilometer.config import Config
 from nilometer.engine import Job
 from nilometer.engine.roles import Given, check_roles
+from nilometer.prepare.times import SUBDAILY
 from nilometer.sources import Fetcher
 from nilometer.sources.extension import Extension
 from nilometer_plugins.api import NilometerError, Processor
+
+_WESTERN_DAY_ENDS = np.timedelta64(12, "h")
+"""How long after midnight UTC a gauge's day may end. The engine makes the exact cut."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,10 @@ class Cycle:
         product, processor, records = self.config.products[name], self.processor(name), {}
 
         def array(source: str, role: str) -> xr.DataArray:
-            records[source] = self.fetcher.record(source, None if role == "model" else until)
+            cut = until
+            if self.fetcher.fetch(source).array.attrs.get("step") == SUBDAILY:
+                cut = min(until + _WESTERN_DAY_ENDS, product.timetable.utc(self.now))
+            records[source] = self.fetcher.record(source, None if role == "model" else cut)
             if not records[source].array.size:
                 raise NilometerError(
                     f"The source '{source}' has no values before {until}. Check its `end`, the product's "

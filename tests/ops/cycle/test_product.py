@@ -1,4 +1,5 @@
 import hashlib
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import xarray as xr
 
 import nilometer
 from nilometer.config import load
+from nilometer.cycle import Cycle
 from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, write_series
 
 PLUGIN = '''
@@ -117,3 +119,12 @@ def test_several_models_and_the_one_that_is_missing_are_recorded(folder):
         ["a", "b"],
         ["a"],
     ]
+
+
+def test_hourly_readings_are_kept_to_the_end_of_a_western_day_but_never_past_now(folder):
+    hours = np.arange(np.datetime64("2026-01-01T00"), np.datetime64("2026-01-09T00")).astype("M8[s]")
+    xr.DataArray(np.arange(len(hours), dtype=float), {"time": hours}, name="level").to_netcdf(folder / "a.nc")
+    config = load(configure(folder, SOURCE.replace("gauge.csv", "a.nc"), product()))
+    for now, last in (("2026-01-08", "2026-01-05T11"), ("2026-01-05T09:30", "2026-01-05T09")):
+        prepared = Cycle(config, datetime.fromisoformat(now)).prepare("level", np.datetime64("2026-01-05"))
+        assert prepared.records["gauge"].array["time"].values[-1] == np.datetime64(last)
