@@ -19,6 +19,7 @@ from nilometer.sources.download import Download, download
 from nilometer.sources.extension import Extension, ended_by, extend
 from nilometer.sources.source import Source
 from nilometer_plugins.api import NilometerError, Step
+from nilometer_plugins.api.reader import ReaderOptions
 from nilometer_storage import Store
 
 
@@ -113,7 +114,7 @@ def read_downloads(source: Source, downloads: list[Download], registry: Registry
     if not {"time", "init"} & set(arrays[0].dims):
         raise NilometerError(f"{label(source.url)} is not a time series. Name a file that is.")
     try:
-        return join(arrays)
+        return join(arrays, ReaderOptions(step=source.reader_options.get("step")))
     except NilometerError as error:
         raise NilometerError(f"Cannot read {label(source.url)}: {error}") from None
 
