@@ -52,7 +52,7 @@ def files_at(url: str, name: str, scratch: Path, encoding: str | None) -> Iterat
     """The file at `url`, or each file packed in it. Copies are made under `scratch`."""
     if "://" in url:
         system, where = fsspec.core.url_to_fs(url)
-        if _is_remote_store(system, where):
+        if is_remote_store(system, where):
             yield File(Path(where), name, store=url)
             return
         streamed = {"block_size": 0} if url.startswith(("http://", "https://")) else {}
@@ -72,7 +72,7 @@ def files_at(url: str, name: str, scratch: Path, encoding: str | None) -> Iterat
         raise NilometerError(f"the archive is damaged or cut short ({error}). Fetch it again.") from None
 
 
-def _is_remote_store(system: Any, where: str) -> bool:
+def is_remote_store(system: Any, where: str) -> bool:
     """Ask the server only where the name leaves it open, since providers count requests."""
     if "?" in where or (PurePosixPath(where).suffix not in ("", ".zarr") and not where.endswith("/")):
         return False

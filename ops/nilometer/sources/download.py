@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import fsspec
 
 from nilometer.reading import read_source
-from nilometer.reading.files import MAX_BYTES, _is_remote_store, expand, label
+from nilometer.reading.files import MAX_BYTES, expand, is_remote_store, label
 from nilometer.registry import Registry
 from nilometer.sources.source import Source
 from nilometer_plugins.api import NilometerError
@@ -51,7 +51,7 @@ def download(source: Source, folder: Path, registry: Registry) -> list[Download]
 
 
 def _is_store(url: str) -> bool:
-    return _is_remote_store(*fsspec.core.url_to_fs(url)) if "://" in url else Path(url).is_dir()
+    return is_remote_store(*fsspec.core.url_to_fs(url)) if "://" in url else Path(url).is_dir()
 
 
 def _copy(url: str, path: Path) -> None:

@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -84,7 +86,7 @@ def _grid(body: str, found: Outline) -> list[Any]:
         glued = re.sub(r"-(?<=\d-)(?=99+\.9)", " -", body)  # a missing code may fill its whole field
         separator, lines = "\t", _tabbed(glued.split("\n"), found)
         body = "\n".join(lines)
-    width = max(found.width, len(found.headings or ()), max(line.count(separator) for line in lines) + 1)
+    width = max(found.width, len(found.headings or ()), max(map(str.count, lines, repeat(separator))) + 1)
     if len(lines) * width > MAX_CELLS or width > MAX_COLUMNS:
         raise _too_large()
     try:
@@ -101,8 +103,14 @@ def _grid(body: str, found: Outline) -> list[Any]:
         line = next((i for i, each in enumerate(lines, found.start + 1) if each.count('"') % 2), "?")
         raise NilometerError(f"line {line} opens a quotation that is never closed. Mend it.") from None
     grid = [frame[column].to_numpy()[1:] for column in frame]
-    if " " in body or "'" in body or (separator != "\t" and "\t" in body):
-        grid = [np.array([cell.strip(" \t'") for cell in cells], object) for cells in grid]
+    padding = (" " + separator, " \n", ' "', '" ', *["\t"] * (separator != "\t"))
+    if body.endswith(" ") or any(each in body for each in padding):
+        grid = [np.array(list(map(str.strip, cells)), object) for cells in grid]
+    if "'" in body:  # single quotes, or a spreadsheet's mark for a number kept as text
+        unquote = re.compile(r"^'(?:(.*)'|([-\d][^a-z]*))$").sub
+        grid = [
+            np.array([unquote(r"\1\2", c) if c[:1] == "'" else c for c in cells], object) for cells in grid
+        ]
     return grid
 
 
@@ -142,7 +150,8 @@ def _tabbed(lines: list[str], found: Outline) -> list[str]:
 def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[str]]:
     """Which rows are data, and the text of the others. A row that may be damaged data is refused."""
     keys = grid[found.key]
-    is_data = np.fromiter((key[:1].isdigit() or (key != "" and is_key(key)) for key in keys), bool, len(keys))
+    is_data = np.strings.isdigit(keys.astype("U1"))
+    is_data[~is_data] = list(map(cache(is_key), keys[~is_data]))
     rows = np.flatnonzero(is_data)
     for i in rows[:-20:-1]:  # a footer may begin with a digit
         row = [cells[i] for cells in grid]

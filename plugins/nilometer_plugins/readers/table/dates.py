@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -109,15 +110,21 @@ def _iso(cells: Any) -> Any:
 
 def _halves(column: Column) -> tuple[Any, Any]:
     """Each cell's day and time of day."""
-    day_of = re.compile(r"(.*?\d\.?)(?:(?:T|,? +|_)(\d{1,2}:\d\d.*|(?<=T)\d+Z?))?", re.I | re.S).fullmatch
-    days, clocks = column.cells.copy(), np.full(len(column.cells), "", object)
-    for i, cell in enumerate(column.cells):
-        day, _, clock = cell.partition(" " if " " in cell else "T")
-        if ":" in clock[1:3] or (len(day) > 7 and day[-1].isdigit() and day[0].isdigit() and clock.isdigit()):
-            days[i], clocks[i] = day.rstrip(","), clock
-        elif clock and (found := day_of(cell)):
-            days[i], clocks[i] = found[1], found[2] or ""
-    return days, clocks
+    if aligned := re.fullmatch(r"([-\d/.]{8,10}[ T])\d\d:.*", column.cells[0]):
+        at = aligned.end(1)
+        days, clocks = (
+            np.array(list(map(itemgetter(part), column.cells)), object)
+            for part in (slice(at), slice(at, None))
+        )
+        codes, unique = pd.factorize(days)
+        if all(day[-1] in " T" and day[-2].isdigit() for day in unique):
+            return np.array([day[:-1] for day in unique], object)[codes], clocks
+    halve = re.compile(
+        r"(.*?\d\.?)(?:(?:T|,? +|_)(\d{1,2}:\d\d.*|(?<=T)\d+Z?|(?<=\d{8} )\d{4}))?", re.I | re.S
+    )
+    codes, unique = pd.factorize(column.cells)
+    halves = [found.groups("") if (found := halve.fullmatch(cell)) else (cell, "") for cell in unique]
+    return tuple(np.array(halves, object)[codes].T)
 
 
 def _formatted(column: Column, spelling: str) -> Stamps:

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def decimal_mark(columns: Iterable[Column], separator: str) -> str:
     doubtful: tuple[Column, str] | None = None
     hundreds = False
     for column in columns:
-        for cell in pd.unique(column.cells):
+        for cell in _distinct(column.cells):
             if _EITHER.fullmatch(cell):
                 doubtful = doubtful if doubtful and "," in doubtful[1] else (column, cell)
             elif cell.isdigit():
@@ -52,13 +53,17 @@ def decimal_mark(columns: Iterable[Column], separator: str) -> str:
     return "."
 
 
+def _distinct(cells: Any) -> Iterator[str]:
+    """Each spelling at least once. The first few usually settle the matter, so they come cheaply."""
+    yield from cells[:100]
+    yield from pd.unique(cells)
+
+
 def numbers(column: Column, decimal: str = ".", missing: Sequence[str] = ()) -> Any:
     """The column as floats, with NaN for the words that mean no value."""
-    if decimal == ".":
-        try:
+    with suppress(ValueError):
+        if decimal == ".":
             return np.where(column.cells == "", "nan", column.cells).astype(float)
-        except ValueError:
-            pass
     codes, cells = pd.factorize(column.cells)
     return np.array([_number(column, cell, decimal, missing) for cell in cells])[codes]
 
