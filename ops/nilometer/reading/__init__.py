@@ -12,14 +12,14 @@ from typing import Any
 import xarray as xr
 
 from nilometer.reading.files import expand, files_at, label
-from nilometer.reading.finishing import finish, join
+from nilometer.reading.finishing import SharedOptions, finish, join
 from nilometer.registry import Registry, installed
 from nilometer.validation import validated
 from nilometer_plugins.api import File, NilometerError, Reader
-from nilometer_plugins.api.reader import MAX_VALUES, ReaderOptions
+from nilometer_plugins.api.reader import MAX_VALUES
 
 _HTML = re.compile(
-    r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype\s+html|html|head|body|title|h1)\b", re.I | re.S
+    r"\s*(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)*<(!doctype\s+html|html|head|body|title|h1)\b", re.I | re.S
 )
 _IN_USE: list[tempfile.TemporaryDirectory[str]] = []
 """The copies behind lazy arrays, which are removed when the process ends."""
@@ -43,7 +43,7 @@ def read(
 
     The format is told from the content, unless `reader` names it. The result has the dimension `time`, or
     `init` and `lead`, then any of `model`, `member`, and `station` or `lat` and `lon`. `options` go to the
-    reader; all readers take `units`, `station`, `step`, `span`, `missing` and `encoding`.
+    reader; all readers take `units`, `station`, `region`, `step`, `span`, `missing` and `encoding`.
     """
     return read_source(path_or_url, variable, reader, options)
 
@@ -61,8 +61,9 @@ def read_source(
     """`read`, with the plugins of `registry`, of a file that messages call `name`."""
     url, options, registry = os.fspath(path_or_url), options or {}, registry or installed()
     name = label(name or url)
-    common = {key: value for key, value in options.items() if key in ReaderOptions.model_fields}
-    shared = validated(ReaderOptions, common, f"Options for reading {name}")
+    common = {key: value for key, value in options.items() if key in SharedOptions.model_fields}
+    shared = validated(SharedOptions, common, f"Options for reading {name}")
+    options = {key: value for key, value in options.items() if key != "region"}
     with _naming(name):
         urls = expand(url)
     arrays = []

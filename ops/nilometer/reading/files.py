@@ -15,6 +15,8 @@ from typing import IO, Any
 import fsspec
 
 from nilometer_plugins.api import File, NilometerError
+from nilometer_plugins.api.decoding import encoding_of
+from nilometer_plugins.api.reader import HEAD_BYTES, check_text_size
 
 MAX_BYTES = 2**31
 """The most that is downloaded or unpacked for one file."""
@@ -57,6 +59,7 @@ def files_at(url: str, name: str, scratch: Path, encoding: str | None) -> Iterat
             return
         streamed = {"block_size": 0} if url.startswith(("http://", "https://")) else {}
         with system.open(where, "rb", **streamed) as stream:
+            _check_size(getattr(stream, "size", None) or 0, scratch)
             path = _copy(stream, scratch)
     elif (path := Path(url)).is_dir():
         if not any((path / mark).exists() for mark in _STORE_MARKS):
@@ -133,9 +136,14 @@ def _is_packaging(member: str) -> bool:
 
 def _copy(stream: IO[bytes], scratch: Path) -> Path:
     with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
-        while block := stream.read(2**24):
+        block = stream.read(HEAD_BYTES)
+        is_text = encoding_of(block) is not None
+        while block:
             _check_size(len(block), scratch)
             copy.write(block)
+            if is_text:
+                check_text_size(copy.tell())
+            block = stream.read(2**24)
     return Path(copy.name)
 
 

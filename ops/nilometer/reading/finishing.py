@@ -8,15 +8,24 @@ import numpy as np
 import xarray as xr
 
 from nilometer.prepare import conform
+from nilometer.prepare.region import Region, select
 from nilometer.validation import suggestion
 from nilometer_plugins.api import NilometerError, NilometerWarning, units
 from nilometer_plugins.api.reader import ReaderOptions
 
 
-def finish(array: xr.DataArray, options: ReaderOptions) -> xr.DataArray:
+class SharedOptions(ReaderOptions):
+    region: Region | None = None
+    """The box to keep: [west, south, east, north]."""
+
+
+def finish(array: xr.DataArray, options: SharedOptions) -> xr.DataArray:
     """`array` as `options` ask for it."""
     if options.station:
         array = _stations(array, options.station)
+    if options.region:
+        array = select(array.sortby(["lat", "lon"]) if "lat" in array.dims else array, options.region)
+        array = array.copy()  # a view would keep the whole grid in memory
     if array.dtype.kind in "iub":
         array = array.astype(float, keep_attrs=True)
     for code in options.missing:
@@ -56,7 +65,7 @@ def _joined(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
         if len({str(each[dim].values) for each in pieces if dim in each.coords and not each[dim].ndim}) > 1:
             pieces = [each if dim in each.dims else _along(each, dim) for each in pieces]
     first = pieces[0]
-    for what, facts in {
+    alike: dict[str, list[object]] = {
         "dimensions": [", ".join(sorted(map(str, each.dims))) for each in pieces],
         "variables": [str(each.name).lower() for each in pieces],
         "steps": [
@@ -64,7 +73,8 @@ def _joined(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
         ],
         "units": [each.attrs.get("units", "none") for each in pieces],
         "spans": [each.attrs.get("span", 1) for each in pieces],
-    }.items():
+    }
+    for what, facts in alike.items():
         if len(set(facts)) > 1:
             listed = " and ".join(f"({fact})" for fact in dict.fromkeys(facts))
             raise NilometerError(f"the files differ in their {what}: {listed}. Read them apart.")

@@ -25,6 +25,14 @@ MAX_VALUES = 2**28
 T = TypeVar("T")
 
 
+def check_text_size(size: int) -> None:
+    """Refuse text of more bytes than the limit."""
+    if size > MAX_TEXT_BYTES:
+        raise NilometerError(
+            f"it is larger than the limit for text, {MAX_TEXT_BYTES >> 20} MiB. Split it, or save it as netCDF."
+        )
+
+
 def _listed(value: Any) -> Any:
     return [str(each) for each in (value if isinstance(value, list | tuple) else [value])]
 
@@ -61,11 +69,7 @@ class File:
     @cached_property
     def text(self) -> str:
         """The whole file, decoded, with `\\n` ending its lines."""
-        if self.path.stat().st_size > MAX_TEXT_BYTES:
-            raise NilometerError(
-                f"it is larger than the limit for text, {MAX_TEXT_BYTES >> 20} MiB. "
-                "Split it, or save it as netCDF."
-            )
+        check_text_size(self.path.stat().st_size)
         return decode(self.path.read_bytes(), self.encoding)
 
     def parsed(self, parse: Callable[["File"], T]) -> T:

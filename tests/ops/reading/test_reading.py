@@ -72,6 +72,7 @@ def test_packed_files(tmp_path, content):
         (b"\n<!DOCTYPE html><title>503 Busy</title>", {"reader": "gistemp"}, r"HTML page \('503 Busy'\)"),
         (b"version https://git-lfs.github.com/spec/v1\n", {}, "Git pointer"),
         (gzip.compress(CSV)[:-9], {}, "cut short"),
+        (b"<!-- a -->" * 99 + b"<x/>", {}, "not recognised"),
         (bytes(range(256)), {}, "not recognised"),
         (CSV, {"reader": "tabel"}, "Did you mean 'table'"),
         (CSV, {"decimals": ","}, "Did you mean 'decimal'"),
@@ -127,6 +128,16 @@ def test_a_glob_of_one_file_a_day(tmp_path):
         days(day, [value]).to_netcdf(tmp_path / f"{-value}.nc")
     array = nilometer.read(tmp_path / "*.nc")
     assert (list(array), array.attrs["step"]) == ([1, 2, 3], "day")
+
+
+def test_a_region_is_cut_from_each_file(tmp_path):
+    grid = {"lat": [20.0, 10.0, 0.0], "lon": np.arange(0.0, 360, 10)}
+    for day in ("2020-01-01", "2020-01-02"):
+        field = xr.DataArray(np.tile(grid["lon"], (3, 1)), grid, name="q")
+        field.expand_dims(time=[np.datetime64(day, "s")]).to_netcdf(tmp_path / f"{day}.nc")
+    array = nilometer.read(tmp_path / "*.nc", region=[-10, 0, 10, 7])
+    assert (array.shape, list(array.lat), list(array.lon)) == ((2, 2, 3), [0, 10], [-10, 0, 10])
+    assert list(array[1, 0]) == [350, 0, 10]
 
 
 def test_a_glob_of_one_file_a_station(tmp_path):

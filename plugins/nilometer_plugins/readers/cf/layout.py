@@ -209,7 +209,7 @@ def _with_sites(
         array = array.stack(station=[f"_{dim}" for dim in cells], create_index=False)
         names = [f"{row}_{column}" for row, column in np.ndindex(places["lat"].shape)]
         flat = {role: ("station", each.transpose(*cells).values.ravel()) for role, each in places.items()}
-        return array.assign_coords(station=names, **flat)
+        return array.assign_coords({"station": names, **flat})
     station = dims.get("station") or (dims["lat"] if places and dims.get("lat") == dims.get("lon") else None)
     if station in array.dims:
         ids = labels["station"].values if "station" in labels else np.arange(array.sizes[station])

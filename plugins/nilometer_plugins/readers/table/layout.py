@@ -67,6 +67,8 @@ def to_array(
     if stated := options.units or stated_units(cells, found, array):
         scale, attrs["units"] = (1, stated) if options.units else without_scale(stated)
         array = array / scale
+    if options.timezone:
+        attrs["timezone"] = options.timezone
     return array.rename(name).assign_attrs(attrs)
 
 
