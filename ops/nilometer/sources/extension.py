@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from nilometer.prepare.convert import conversion
+from nilometer.prepare.join import join
 from nilometer.prepare.periods import Aggregation, coarsen
 from nilometer.prepare.times import SUBDAILY
 from nilometer_plugins.api import Dates, NilometerError, Series, Step
@@ -40,6 +41,10 @@ def extend(base: xr.DataArray, later: xr.DataArray, level_match: bool | None, wh
     axis = str(base.dims[0])
     if not base.size or not later.size:
         return Extension(base)
+    if (axis == "init" or "model" in base.dims) and not level_match:
+        whole = join(base, later, where)
+        added = whole[axis].values[whole[axis].values > base[axis].values[-1]].astype("M8[D]")
+        return Extension(whole, str(added[0]) if len(added) else None)
     if base.dims != later.dims or base.attrs.get("span", 1) != later.attrs.get("span", 1):
         raise NilometerError(f"{where}: they differ in dimensions or span. Give two records of one kind.")
     for dim in {"station", "lat", "lon"} & set(base.dims):
@@ -53,7 +58,7 @@ def extend(base: xr.DataArray, later: xr.DataArray, level_match: bool | None, wh
         return Extension(base)
     if level_match is None:
         unit = parse(base.attrs.get("units", ""))
-        level_match = axis == "time" and (unit is None or unit.quantity == "temperature")
+        level_match = unit is None or unit.quantity == "temperature"
     offset = _offset(base, later, where) if level_match else None
     rest = rest if offset is None else rest + offset
     whole = xr.concat([base, rest], axis, join="outer", coords="minimal", compat="override")

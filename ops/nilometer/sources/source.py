@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 import pydantic
 
+from nilometer.prepare.region import Region
 from nilometer.prepare.times import day_range
 from nilometer.registry import Registry
 from nilometer.validation import suggestion
@@ -35,6 +36,8 @@ class Source(Options):
     """Default: the one that recognises the content."""
     variable: str | None = None
     """Which one to take from a file of several."""
+    region: Region | None = None
+    """The box to keep: [west, south, east, north]."""
     end: DateText | None = None
     """The last year, month or day to use."""
     extended_by: str | None = None
@@ -48,7 +51,7 @@ class Source(Options):
 
     @property
     def reader_options(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})
+        return (self.model_extra or {}) | ({"region": self.region.model_dump()} if self.region else {})
 
     def relative_to(self, folder: Path) -> Self:
         """The source with a path that does not depend on the working directory."""

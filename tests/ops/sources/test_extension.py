@@ -49,3 +49,12 @@ def test_records_that_do_not_overlap_cannot_be_matched():
 def test_a_period_counts_once_it_has_ended():
     months = series("2020-01", [1, 2, 3])
     assert [len(ended_by(months, np.datetime64(day))) for day in ("2020-02-29", "2020-03-01")] == [1, 2]
+
+
+def test_a_hindcast_file_is_continued_by_real_time_runs_without_a_shift():
+    def runs(months, value):
+        coords = {"init": np.array(months, "M8[s]"), "lead": [0, 1]}
+        return conform(xr.DataArray(np.full((2, 2), value), coords, attrs={"step": "month", "units": "degC"}))
+
+    longer = extend(runs(["2020-01", "2020-02"], 1.0), runs(["2020-02", "2020-03"], 5.0), None, "")
+    assert (longer.array[:, 0].values.tolist(), longer.first) == ([1, 1, 5], "2020-03-01")
