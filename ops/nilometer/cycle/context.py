@@ -60,15 +60,20 @@ class Cycle:
         check_roles(processor, set(product.inputs))
         return processor
 
+    def known(self, name: str, source: str, until: np.datetime64) -> Extension:
+        """A product's source, with the days that had ended by `until`."""
+        if self.fetcher.fetch(source).array.attrs.get("step") == SUBDAILY:
+            until = min(until + _WESTERN_DAY_ENDS, self.config.products[name].timetable.utc(self.now))
+        return self.fetcher.record(source, until)
+
     def prepare(self, name: str, until: np.datetime64, doing: str = "") -> Prepared:
         """A product's job on the observations that had ended by `until`. The engine cuts the models."""
         product, processor, records = self.config.products[name], self.processor(name), {}
 
         def array(source: str, role: str) -> xr.DataArray:
-            cut = until
-            if self.fetcher.fetch(source).array.attrs.get("step") == SUBDAILY:
-                cut = min(until + _WESTERN_DAY_ENDS, product.timetable.utc(self.now))
-            records[source] = self.fetcher.record(source, None if role == "model" else cut)
+            records[source] = (
+                self.fetcher.record(source) if role == "model" else self.known(name, source, until)
+            )
             if not records[source].array.size:
                 raise NilometerError(
                     f"The source '{source}' has no values before {until}. Check its `end`, the product's "

@@ -126,5 +126,7 @@ def test_hourly_readings_are_kept_to_the_end_of_a_western_day_but_never_past_now
     xr.DataArray(np.arange(len(hours), dtype=float), {"time": hours}, name="level").to_netcdf(folder / "a.nc")
     config = load(configure(folder, SOURCE.replace("gauge.csv", "a.nc"), product()))
     for now, last in (("2026-01-08", "2026-01-05T11"), ("2026-01-05T09:30", "2026-01-05T09")):
-        prepared = Cycle(config, datetime.fromisoformat(now)).prepare("level", np.datetime64("2026-01-05"))
-        assert prepared.records["gauge"].array["time"].values[-1] == np.datetime64(last)
+        known = Cycle(config, datetime.fromisoformat(now)).known(
+            "level", "gauge", np.datetime64("2026-01-05")
+        )
+        assert known.array["time"].values[-1] == np.datetime64(last)
