@@ -3,8 +3,11 @@ import pytest
 from scipy.special import ndtr
 
 import nilometer
+from nilometer_plugins.processors.stocsips import Stocsips
+from nilometer_plugins.testing import conformance
 
 PAPER = {"recipe": "paper"}
+TestPaper = conformance(nilometer, Stocsips, options=PAPER, calibrated=False)
 
 
 @pytest.fixture(scope="module")
@@ -21,6 +24,7 @@ def test_the_parameters_are_those_of_table_5(inputs):
     assert forecast["param_sigma"].item() == pytest.approx(0.183, abs=0.003)
 
 
+@pytest.mark.system
 def test_the_hindcast_has_the_errors_of_table_7(inputs):
     hindcast = nilometer.hindcast(
         "stocsips", scheme="in-sample", start="1931", end="2017", leads=[0, 2, 5, 11], options=PAPER, **inputs

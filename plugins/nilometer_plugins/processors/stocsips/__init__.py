@@ -4,24 +4,36 @@ from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 from nilometer_plugins.api import Inputs, Options, Prediction, Processor, Role
-from nilometer_plugins.processors.stocsips import paper
+from nilometer_plugins.processors.stocsips import default, paper
 
 
 class StocsipsOptions(Options):
     recipe: Literal["default", "paper"] = "default"
-    """`paper` is the method as published; `default` is the best we can make of it."""
+    """`paper` is the method as published, which takes no notice of a predictor."""
+    non_negative: bool | None = None
+    """Whether the quantity cannot fall below zero. Default: true of precipitation and discharge."""
 
 
-class Stocsips(Processor[StocsipsOptions, paper.Fit]):
+class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
     """Months to years ahead from a record's own long memory, about a trend that follows CO2."""
 
     name = "stocsips"
     options_model = StocsipsOptions
-    roles: ClassVar[Mapping[str, Role]] = {"observations": "required", "forcing": "optional"}
+    roles: ClassVar[Mapping[str, Role]] = {
+        "observations": "required",
+        "forcing": "optional",
+        "predictor": "optional",
+    }
     joint = True
 
-    def fit(self, inputs: Inputs) -> paper.Fit:
-        return paper.fit(inputs)
+    def fit(self, inputs: Inputs) -> paper.Fit | default.Fit:
+        bounded = self.options.non_negative
+        if bounded is None:
+            bounded = inputs.observations.quantity in ("precipitation", "discharge")
+        recipe = paper.fit if self.options.recipe == "paper" else default.fit
+        return recipe(inputs, bounded & ~(inputs.observations.values < 0).any(axis=0))
 
-    def predict(self, fitted: paper.Fit, inputs: Inputs) -> Prediction:
-        return paper.predict(fitted, inputs)
+    def predict(self, fitted: paper.Fit | default.Fit, inputs: Inputs) -> Prediction:
+        if isinstance(fitted, paper.Fit):
+            return paper.predict(fitted, inputs)
+        return default.predict(fitted, inputs)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nilometer_plugins.api import Array, Inputs, Prediction
-from nilometer_plugins.processors.stocsips import sites
+from nilometer_plugins.processors.stocsips import amounts, seasons, sites
 from nilometer_plugins.processors.stocsips.timeline import Timeline
 from nilometer_plugins.processors.stocsips.trend import Driver
 from nilometer_plugins.stats import fgn
@@ -17,6 +17,8 @@ LONGEST_MEMORY = 2400
 @dataclass(frozen=True)
 class Fit:
     timeline: Timeline
+    bounded: Array
+    """Where the forecast is cut off at zero, (site,)."""
     cycle: Array
     """The annual cycle plus T₀ of eq. 27, (season, site)."""
     slope: Array
@@ -25,17 +27,17 @@ class Fit:
     """Of the natural variability. σ is 0 at a constant site."""
 
 
-def fit(inputs: Inputs) -> Fit:
+def fit(inputs: Inputs, bounded: Array) -> Fit:
     """The annual cycle first, then the trend by least squares, then fGn by maximum likelihood."""
     timeline = Timeline.of(inputs.observations)
     rows, values = timeline.record(inputs.observations)
     driver, values = Driver.of(inputs).covering(timeline.middle(rows), values)
     values = sites.usable(values, timeline, inputs)
 
-    cycle = sites.by_season(values, timeline.seasons)[0]
+    cycle = seasons.means(values, timeline.seasons)[0]
     anomalies = values - cycle[rows % timeline.seasons]
     regressor = driver[:, None] + 0.0 * values
-    centre = sites.by_season(regressor, 1)[0][0]
+    centre = seasons.means(regressor, 1)[0][0]
     regressor -= centre
     spread = np.nansum(regressor**2, axis=0)
     slope = np.nansum(regressor * anomalies, axis=0) / np.where(spread > 1e-18, spread, np.inf) + 0.0 * centre
@@ -47,7 +49,7 @@ def fit(inputs: Inputs) -> Fit:
         np.where(still, 0.0, noise.sigma),
         np.where(still, np.nan, noise.hurst),
     )
-    return Fit(timeline, cycle - slope * centre, slope, noise)
+    return Fit(timeline, bounded, cycle - slope * centre, slope, noise)
 
 
 def predict(fitted: Fit, inputs: Inputs) -> Prediction:
@@ -66,7 +68,9 @@ def predict(fitted: Fit, inputs: Inputs) -> Prediction:
     natural, covariance = fgn.condition(values - expected(past), hurst, ahead, memory)
     mean = np.where(aligned[:, None], expected(known - 1 + ahead) + natural, np.nan)
     return Prediction(
-        sites.joint(mean, covariance * noise.sigma[:, None, None] ** 2),
+        amounts.restored(
+            sites.joint(mean, covariance * noise.sigma[:, None, None] ** 2), 1.0, fitted.bounded
+        ),
         sites.flags(mean, noise.sigma, values[-1], stale=driver.stale),
         sites.parameters(noise.mu, noise.sigma, noise.hurst) | driver.parameter(fitted.slope),
     )

@@ -1,26 +1,18 @@
-"""What both recipes say about each site: whether it can be fitted, its annual cycle, its flags and parameters."""
+"""What both recipes say about each site: whether it can be fitted, its flags and parameters."""
 
 import numpy as np
 
 from nilometer_plugins.api import Array, Flag, Inputs, NilometerError, Normal, Variable
+from nilometer_plugins.processors.stocsips import seasons
 from nilometer_plugins.processors.stocsips.timeline import Timeline
 
 LEAST_YEARS, LEAST_VALUES, LEAST_IN_A_SEASON = 5, 10, 3
 
 
-def by_season(values: Array, seasons: int) -> tuple[Array, Array]:
-    """The mean and the count of the values in each season, (season, site). Row 0 is season 0."""
-    present = np.isfinite(values)
-    which = 1.0 * (np.arange(len(values)) % seasons == np.arange(seasons)[:, None])
-    count = which @ present
-    return which @ np.where(present, values, 0.0) / np.where(count > 0, count, np.nan), count
-
-
 def usable(values: Array, timeline: Timeline, inputs: Inputs) -> Array:
     """The training `values`, without the seasons and sites that have too few."""
-    seasons = timeline.seasons
-    needed = max(LEAST_VALUES, LEAST_YEARS * seasons)
-    count = by_season(values, seasons)[1]
+    needed = max(LEAST_VALUES, LEAST_YEARS * timeline.seasons)
+    count = seasons.means(values, timeline.seasons)[1]
     kept = count >= LEAST_IN_A_SEASON
     kept &= (count * kept).sum(axis=0) >= needed
     if not kept.any():
@@ -30,7 +22,7 @@ def usable(values: Array, timeline: Timeline, inputs: Inputs) -> Array:
             f"{LEAST_IN_A_SEASON} or more at each time of year, and has {count.sum(axis=0).max():.0f}. "
             "Give a longer record, or a later init."
         )
-    return values if kept.all() else np.where(kept[np.arange(len(values)) % seasons], values, np.nan)
+    return values if kept.all() else np.where(kept[np.arange(len(values)) % timeline.seasons], values, np.nan)
 
 
 def constant(values: Array, residuals: Array) -> Array:

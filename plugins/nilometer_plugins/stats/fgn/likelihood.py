@@ -62,7 +62,11 @@ class Likelihood:
     def at(self, hurst: ArrayLike) -> Regression:
         """The regression at `hurst`, which broadcasts against (series,): give a grid as (H, 1)."""
         given = checked(hurst)
-        smooth = np.einsum("...sk,fks->f...s", nodes.weights(np.atleast_1d(given)), self._smooth)
+        weights = nodes.weights(np.atleast_1d(given))
+        if weights.shape[-2] == 1:
+            smooth = np.moveaxis(np.tensordot(weights[..., 0, :], self._smooth, (-1, 1)), -2, 0)
+        else:
+            smooth = np.einsum("...sk,fks->f...s", weights, self._smooth)
         gap = np.log1p(-given)
         return Regression(
             np.exp(smooth[0] - gap),
@@ -166,23 +170,24 @@ def _regress(
     step = max(len(gaps), _CACHED_VALUES // length, 1)
     for first in range(0, len(series), step):
         block = series[first : first + step]
-        rows = np.ascontiguousarray(values[:, block].T)
-        rows[:, gaps] = rows[:, :1]
-        level = rows[:, 0].copy()
-        rows -= level[:, None]
+        size = len(block)
+        columns = slice(block[0], block[0] + size) if block[-1] - block[0] < size else block
+        level = values[0, columns]
+        rows = (values[:, columns] - level).T
+        rows[:, gaps] = 0.0
         total = squares = inverse.quadratic(rows)
         cross = (weighted.reshape(-1, length) @ rows.T).reshape(len(weighted), len(design), -1)
         known = information
         if len(gaps):
             pulled = inverse.times(rows)[..., gaps].mT if at_gaps is None else at_gaps @ rows.T
             filled = np.linalg.solve(unknown, np.concatenate([pulled, weighted[..., gaps].mT], axis=2))
-            squares = squares - (pulled * filled[..., : len(block)]).sum(axis=1)
-            cross = cross - weighted[..., gaps] @ filled[..., : len(block)]
-            known = information - weighted[..., gaps] @ filled[..., len(block) :]
+            squares = squares - (pulled * filled[..., :size]).sum(axis=1)
+            cross = cross - weighted[..., gaps] @ filled[..., :size]
+            known = information - weighted[..., gaps] @ filled[..., size:]
         coefficients = np.linalg.inv(known) @ cross
         squares = squares - (coefficients * cross).sum(axis=1)
         coefficients[:, 0] += level
-        out[0][:, block] = np.log(np.where(squares > 1e-13 * total, squares, np.nan))
-        out[1][:, block] = log_determinant[:, None]
-        out[2][:, block] = np.linalg.slogdet(known)[1][:, None]
-        out[3:, :, block] = coefficients.swapaxes(0, 1)
+        out[0][:, columns] = np.log(np.where(squares > 1e-13 * total, squares, np.nan))
+        out[1][:, columns] = log_determinant[:, None]
+        out[2][:, columns] = np.linalg.slogdet(known)[1][:, None]
+        out[3:, :, columns] = coefficients.swapaxes(0, 1)

@@ -23,14 +23,17 @@ _RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Precision:
-    """R⁻¹ for records of one length. Series are rows here: (series, time)."""
+    """R⁻¹ for records of one length. Series are rows here: (series, time).
+
+    R is the same backwards, so U splits into an even and an odd half that M does not mix.
+    """
 
     gain: Array
     """The eigenvalues of C⁻¹, (node, frequency)."""
     edges: Array
-    """Uᵀ, (rank, time), orthonormal."""
+    """Uᵀ, (half, rank, time): orthonormal rows, padded with zeros."""
     correction: Array
-    """M, (node, rank, rank)."""
+    """M, (node, half, rank, rank)."""
     log_determinant: Array
     """Of R, (node,)."""
 
@@ -41,20 +44,30 @@ class Precision:
     def quadratic(self, rows: Array) -> Array:
         """xᵀR⁻¹x for each row x, (node, series)."""
         waves = fft.rfft(rows).view(float)
-        whittle = np.repeat(self.gain * _parseval(rows.shape[1]), 2, axis=1) @ np.square(waves, out=waves).T
-        ends = self.edges @ rows.T
-        return np.asarray(whittle + np.einsum("krs,rs->ks", self.correction @ ends, ends))
+        np.square(waves, out=waves)
+        whittle = (self.gain * _parseval(rows.shape[1])) @ (waves[:, ::2] + waves[:, 1::2]).T
+        ends = self._ends(rows.T)
+        return np.asarray(whittle + np.einsum("khrs,hrs->ks", self.correction @ ends, ends))
 
     def times(self, rows: Array) -> Array:
         """R⁻¹x for each row x, (node, series, time)."""
         circular = fft.irfft(self.gain[:, None] * fft.rfft(rows), rows.shape[1])
-        return np.asarray(circular + (rows @ self.edges.T) @ self.correction @ self.edges)
+        return np.asarray(circular + self._mixed(self._ends(rows.T)) @ np.vstack(self.edges))
 
     def block(self, times: Array) -> Array:
         """The rows and columns of R⁻¹ at `times`, (node, time, time)."""
-        by_lag, edges = fft.irfft(self.gain, self.edges.shape[1]), self.edges[:, times]
+        by_lag, ends = fft.irfft(self.gain, self.edges.shape[2]), self.edges[..., times]
         circular = np.take(by_lag, np.abs(times[:, None] - times), axis=1)
-        return np.asarray(circular + edges.T @ self.correction @ edges)
+        return np.asarray(circular + self._mixed(ends) @ np.vstack(ends))
+
+    def _ends(self, columns: Array) -> Array:
+        """Uᵀx for each column x, (half, rank, series)."""
+        flat = self.edges.reshape(-1, len(columns)) @ columns
+        return np.asarray(flat.reshape(*self.edges.shape[:2], -1))
+
+    def _mixed(self, ends: Array) -> Array:
+        """(M `ends`)ᵀ, (node, series, half and rank)."""
+        return np.asarray((self.correction @ ends).reshape(len(self.gain), -1, ends.shape[2]).mT)
 
 
 @lru_cache(maxsize=16)
@@ -62,32 +75,35 @@ def precision(length: int) -> Precision:
     """R⁻¹ for `length` consecutive values."""
     hurst = nodes.HURST[:, None]
     # The spectrum is 0 or infinite at frequency 0. Any value does there: U holds the constant.
-    frequency = np.maximum(np.arange(length // 2 + 1), 0.5) / length
-    density = spectrum(hurst, frequency)
-    padded = fft.next_fast_len(2 * length, real=True)
-    lags = np.arange(padded)
-    embedded = fft.rfft(
-        autocorrelation(hurst, np.arange(padded // 2 + 1))[:, np.minimum(lags, padded - lags)]
-    )
+    density = spectrum(hurst, np.maximum(np.arange(length // 2 + 1), 0.5) / length)
+    # R itself is a corner of a circulant matrix twice the size.
+    half = fft.next_fast_len(length, real=True)
+    embedded = fft.dct(autocorrelation(hurst, np.arange(half + 1)), 1)
 
     edges = _edges(length)
-    difference = _projected(embedded.real, edges, padded) - _projected(density, edges, length)
-    inverse = _projected(1 / density, edges, length)
-    capacitance = np.eye(len(edges)) + difference @ inverse
-    correction = -inverse @ np.linalg.solve(capacitance, difference @ inverse)
-    log_determinant = np.log(density) @ _parseval(length) * length + np.linalg.slogdet(capacitance)[1]
+    circular, inverse = np.split(_projected(np.vstack([density, 1 / density]), edges, length), 2)
+    coupling = (_projected(embedded, edges, 2 * half) - circular) @ inverse
+    capacitance = np.eye(edges.shape[1]) + coupling
+    correction = -inverse @ np.linalg.solve(capacitance, coupling)
+    log_determinant = np.log(density) @ _parseval(length) * length + np.linalg.slogdet(capacitance)[1].sum(
+        axis=1
+    )
     return Precision(1 / density, edges, (correction + correction.mT) / 2, log_determinant)
 
 
 def _edges(length: int) -> Array:
-    """An orthonormal basis for whatever fades smoothly from either end of a record, (rank, time)."""
-    time = np.arange(length)
+    """Even and odd bases for whatever fades smoothly from the ends of a record, (half, rank, time)."""
+    time, front = np.arange(length), (length + 1) // 2
     scales = np.geomspace(0.3, 4 * length, int(3 * np.log(length)) + 10)[:, None]
     fading = np.vstack([np.ones(length), np.eye(_END_VALUES, length), np.exp(-np.minimum(time / scales, 99))])
     fading /= np.maximum(np.linalg.norm(fading, axis=1, keepdims=True), 1.0)
-    halves = [np.linalg.svd((fading + sign * fading[:, ::-1]).T, full_matrices=False) for sign in (1, -1)]
-    basis = np.hstack([vectors[:, sizes > _RANK_TOLERANCE] for vectors, sizes, _ in halves])
-    return np.ascontiguousarray(np.linalg.qr(basis)[0].T)
+    # Each basis is found on the front half, and mirrored; a middle value is its own image.
+    signs, images = np.array([1.0, -1.0])[:, None, None], np.where(2 * time + 1 == length, 2.0, 1.0)
+    folded = ((fading + signs * fading[:, ::-1]) / np.sqrt(images))[..., :front]
+    vectors, sizes, _ = np.linalg.svd(folded.mT, full_matrices=False)
+    kept = sizes > _RANK_TOLERANCE
+    basis = np.pad((vectors.mT * kept[..., None])[:, kept.any(axis=0)], ((0, 0), (0, 0), (0, length - front)))
+    return np.asarray((basis + signs * basis[..., ::-1]) / np.sqrt(2 * images))
 
 
 def _parseval(length: int) -> Array:
@@ -97,7 +113,10 @@ def _parseval(length: int) -> Array:
 
 
 def _projected(eigenvalues: Array, edges: Array, size: int) -> Array:
-    """UᵀAU for each circulant A of that `size` and these `eigenvalues`, (node, rank, rank)."""
-    waves = fft.rfft(edges, size).view(float)
-    scaled = np.repeat(eigenvalues * _parseval(size), 2, axis=1)
-    return np.stack([(waves * weight) @ waves.T for weight in scaled])
+    """UᵀAU for each circulant A of that `size` and these `eigenvalues`, (A, half, rank, rank)."""
+    # About the middle of the record, an even row's transform is real and an odd one's imaginary.
+    centred = fft.rfft(edges, size) * np.exp(
+        1j * np.pi * (edges.shape[2] - 1) / size * np.arange(size // 2 + 1)
+    )
+    waves = centred.real + centred.imag
+    return np.stack([(waves * weight) @ waves.mT for weight in eigenvalues * _parseval(size)])
