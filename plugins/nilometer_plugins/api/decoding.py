@@ -34,16 +34,20 @@ def encoding_of(head: bytes) -> str | None:
     return None if controls > 1 + len(head) / 200 else "utf-8"
 
 
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
 def decode(content: bytes, encoding: str | None = None) -> str:
     """The text, with plain line ends, spaces, digits and minus signs.
 
-    What is not Unicode is taken for Windows-1252. Numbers and dates are the same in every code page.
+    Bytes that are not Unicode are taken for Windows-1252. Numbers and dates are the same in every code page.
     """
     found = encoding or encoding_of(content) or "utf-8"
-    text = codecs.getincrementaldecoder(found)("replace").decode(content)
-    if found == "utf-8" and not encoding and (damaged := text.count("\ufffd")):
-        beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-        text = content.decode("cp1252", "replace") if 2 * damaged > beyond_ascii else text
+    guessing = found == "utf-8" and not encoding
+    text = codecs.getincrementaldecoder(found)("surrogateescape" if guessing else "replace").decode(content)
+    if guessing and not text.isascii():
+        text = re.sub("[\udc80-\udcff]+", _as_windows, text)
     text = text.rstrip("\0\x1a")
     for old, new in _LOOKALIKES.items():
         text = text.replace(old, new)

@@ -282,6 +282,11 @@ def test_a_code_page_can_be_named(read_text):
     assert read_text("Έτος;Βροχή\n2001;1,5\n2002;2\n".encode("cp1253"), encoding="cp1253").name == "Βροχή"
 
 
+def test_rows_saved_in_two_encodings_are_of_one_station(read_text):
+    content = "station,year,v\nKöln,2001,1\n".encode() + "Köln,2002,2\n".encode("cp1252")
+    assert list(read_text(content, station="Köln")) == [1, 2]
+
+
 def workbook(**sheets):
     book, stream = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():

@@ -10,6 +10,7 @@ from typing import Any
 import openpyxl
 
 from nilometer_plugins.api import File, NilometerError
+from nilometer_plugins.api.decoding import decode
 from nilometer_plugins.readers.table.outline import outline
 
 MAX_UNPACKED_BYTES = 2**27
@@ -48,7 +49,7 @@ def _text(sheet: Any, most: int) -> str:
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for _, row in zip(range(most), sheet.iter_rows(values_only=True), strict=False):
         writer.writerow(map(_spelt, row))
-    return text.getvalue()
+    return decode(text.getvalue().encode(), "utf-8")
 
 
 def _spelt(value: object) -> str:
@@ -56,4 +57,4 @@ def _spelt(value: object) -> str:
         return (value + datetime.timedelta(seconds=0.5)).isoformat(timespec="seconds")
     if isinstance(value, float) and len(repr(value).partition(".")[2]) == 3:
         return f"{value}0"  # so that its point cannot be taken for a thousands mark
-    return "" if value is None else " ".join(str(value).replace("\u2212", "-").split())
+    return "" if value is None else " ".join(str(value).split())
