@@ -100,7 +100,12 @@ def _parse(path: Path) -> dict[str, Any]:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if wide or not content.decode(errors="ignore").isascii():
+            line = content.count(b"\n", 0, error.start) + 1
+            raise NilometerError(
+                f"{path} mixes encodings in line {line}. Retype it, and save as UTF-8."
+            ) from None
         text = content.decode("cp1252", errors="replace")
     try:
         return tomllib.loads(re.sub(r"\r\n?", "\n", text))

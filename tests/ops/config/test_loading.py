@@ -69,3 +69,9 @@ def test_every_key_of_the_service_is_documented():
     page = (Path(__file__).parents[3] / "docs/configuration.md").read_text("utf-8")
     keys = {key for model in (Service, Bulletin, Source, Product, Hindcast) for key in model.model_fields}
     assert keys - set(Settings.model_fields) - set(re.findall(r"`(\w+)`", page)) == set()
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "nilometer.toml").write_bytes(b"# caf\xe9\n" + GOOD.encode())
+    with pytest.raises(NilometerError, match="mixes encodings in line 1"):
+        load(tmp_path)
