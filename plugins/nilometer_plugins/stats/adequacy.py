@@ -21,6 +21,11 @@ class Check:
     statistic: float
     p_value: float
 
+    @property
+    def holds(self) -> bool:
+        """Whether the model passes at the 5% level."""
+        return self.p_value >= 0.05
+
 
 @dataclass(frozen=True)
 class Adequacy:
