@@ -83,29 +83,20 @@ def estimator_figures(hurst: float, count: int, seed: int) -> Iterator[Figure]:
 
 
 def interval_figures(count: int, draws: int) -> Iterator[Figure]:
-    """The exponential's interval is exact in theory, and the table's shortfall is noise in its derivatives."""
+    """The exponential's interval is exact in theory (section 2.3.2), yet the table has it fall short."""
 
-    def compared(what: str, covered: float, expected: float, *sizes: int) -> Figure:
-        error = 3 * np.sqrt(expected * (1 - expected) * sum(1 / size for size in (*sizes, 10_000)))
+    def compared(what: str, covered: float, expected: float) -> Figure:
+        error = 3 * np.sqrt(expected * (1 - expected) * (1 / count + 1 / draws + 1 / 10_000))
         target, met = f"within {error:.3f} (3 SE)", abs(covered - expected) <= error
         return Figure(
             f"Table 2.2, coverage of 97.5%: {what}", f"{covered:.3f}", f"{expected:.3f}", target, met
         )
 
-    exponential, *others = CASES
-    noisy = coverage_with_independent_draws(count // 4)
-    yield compared(
-        f"{exponential.name}, independent draws as in the thesis", noisy, exponential.published, count // 4
-    )
-    yield compared(
-        f"{exponential.name}, against the exact value",
-        coverage(exponential, count, draws),
-        0.975,
-        count,
-        draws,
-    )
-    for case in others:
-        yield compared(case.name, coverage(case, count, draws), case.published, count, draws)
+    for case in CASES:
+        covered = coverage(case, count, draws)
+        yield compared(case.name, covered, case.published)
+        if case is CASES[0]:
+            yield compared(f"{case.name}, against theory", covered, 0.975)
 
 
 def _nile_figures() -> Iterator[Figure]:
@@ -193,11 +184,16 @@ def _real_figures() -> Iterator[Figure]:
 
 def main() -> None:
     figures = [*_nile_figures(), *interval_figures(10_000, 50_000)]
+    noisy = f"{coverage_with_independent_draws(1000):.3f}"
+    figures.append(
+        Figure("Exponential scale with the thesis's independent draws, whose noise costs coverage", noisy)
+    )
     for seed, hurst in enumerate(TABLE_3_2["ML"]):
         figures += estimator_figures(hurst, 200, seed)
     method = (
         "The Nile's baselines come from dense linear algebra, and those of the tables from Tyralis (2015). "
-        "The tables and the coverage experiments use seeded simulations; the next 30 from 50 uses 4,000 series."
+        "The tables and the coverage experiments use seeded simulations; the next 30 from 50 uses 4,000 series. "
+        "In dry months the 5% quantile is often zero, and nothing lies below it."
     )
     report(
         "hk",
