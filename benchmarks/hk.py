@@ -140,7 +140,7 @@ def _coverage_figures() -> Iterator[Figure]:
         yield Figure(f"Below 5% and above 95%, 30 simulated years of months: {kind}", outside)
     for hurst in (0.6, 0.9):
         values = fgn.simulate(hurst, 100, 200, np.random.default_rng(0))
-        found = [hurst_interval(series, draws=500, seed=seed) for seed, series in enumerate(values.T)]
+        found = [hurst_interval(series, draws=200, seed=seed) for seed, series in enumerate(values.T)]
         share = np.mean([each.lower <= hurst <= each.upper for each in found])
         yield Figure(f"Coverage of the 95% interval for H = {hurst}, 200 series of 100", f"{share:.1%}")
 

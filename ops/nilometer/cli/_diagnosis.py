@@ -16,8 +16,8 @@ from nilometer_plugins.stats.confidence import Interval, hurst_interval
 from nilometer_plugins.stats.normalising import LEAST_IN_A_SEASON, Seasons, normaliser
 
 LIKELIHOOD = "Maximum likelihood"
-MOST_STEPS, MOST_GAPS = 50_000, 1_000
-_SIMULATED_VALUES = 1_000_000
+MOST_STEPS, MOST_GAPS = 20_000, 1_000
+_SIMULATED_VALUES = 400_000
 _FITS: dict[str, Callable[[Array], fgn.Estimate]] = {LIKELIHOOD: fgn.fit, "LSSD": lssd, "LSV": lsv}
 _ROUGH: dict[str, Callable[[Array], Array]] = {"QMLE": fgn.qmle, "Haar": fgn.haar, "Spectral": fgn.spectral}
 _AHEAD = np.array([1, 3, 10])
@@ -53,7 +53,7 @@ class Diagnosis:
             yield f"H is close to 1, as it also is for a trend or a random walk.{hint}"
         if not self.checks.whiteness.holds:
             hint = "" if self.series.step is Step.YEAR else " Try a longer --step."
-            yield f"The series has correlations that long memory does not explain, so distrust H and its interval.{hint}"
+            yield f"Long memory does not explain all the correlations, so distrust H and its interval.{hint}"
         if not self.checks.normality.holds:
             yield "The innovations are not normal, so the intervals are approximate."
 
@@ -78,11 +78,12 @@ def diagnosis(array: xr.DataArray, step: str | None, *, detrend: bool) -> Diagno
     estimates = {name: fit for name, fit in fits.items() if np.isfinite(fit.hurst)}
     hurst = {name: float(fit.hurst) for name, fit in fits.items()}
     hurst |= {name: float(estimator(values)) for name, estimator in _ROUGH.items()}
-    draws = int(np.clip(_SIMULATED_VALUES // len(values), 200, 2000))
+    draws = int(np.clip(_SIMULATED_VALUES // len(values), 200, 1000))
     intervals = {name: _interval(values, _FITS[name], draws) for name in estimates}
     present = int(np.isfinite(series.values).sum())
     first, last = series.time[[0, -1]].astype(f"M8[{series.step.value[0].upper()}]")
-    title = f"{array.attrs.get('long_name') or array.name}, {first} to {last}: {present:,} {series.step}s, {len(values) - present:,} missing"
+    counts = f"{present:,} {series.step}s, {len(values) - present:,} missing"
+    title = f"{array.attrs.get('long_name') or array.name}, {first} to {last}: {counts}"
     return Diagnosis(title, series, values, tuple(removed), hurst, estimates, intervals, adequacy(values))
 
 
@@ -106,7 +107,7 @@ def _one_series(given: xr.DataArray, step: str | None) -> Series:
     own, units = Step(array.attrs["step"]), array.attrs.get("units", "")
     if own is not Step.YEAR and int(array.attrs.get("span", 1)) > 1:
         raise NilometerError(
-            f"Each value covers {array.attrs['span']} {own}s, and overlapping values look persistent. Give single {own}s."
+            f"Each value covers {array.attrs['span']} {own}s, and overlaps look persistent. Give single {own}s."
         )
     if step == Step.MONTH and own is Step.YEAR:
         raise NilometerError(
@@ -119,7 +120,8 @@ def _one_series(given: xr.DataArray, step: str | None) -> Series:
     known = np.isfinite(series.values[:, 0])
     if known.sum() < LEAST_VALUES:
         raise NilometerError(
-            f"The series is too short: `diagnose` needs {LEAST_VALUES} whole {series.step}s, and it has {known.sum()}. Give a longer record."
+            f"The series is too short: `diagnose` needs {LEAST_VALUES} whole {series.step}s, and it has {known.sum()}. "
+            "Give a longer record."
         )
     units = (
         units

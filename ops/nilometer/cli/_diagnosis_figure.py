@@ -1,5 +1,6 @@
 """The picture that `diagnose --out` draws."""
 
+import textwrap
 from pathlib import Path
 
 import matplotlib as mpl
@@ -25,7 +26,7 @@ def draw(path: Path, found: Diagnosis) -> None:
             (_series, _climacogram, _estimates, _spectrum, _correlations, _quantiles), panels, strict=True
         ):
             panel(axes, found)
-        figure.suptitle(found.title, wrap=True)
+        figure.suptitle(textwrap.fill(found.title, 120, max_lines=2))
         figure.savefig(path)
 
 
@@ -53,10 +54,7 @@ def _climacogram(axes: Axes, found: Diagnosis) -> None:
     axes.set(
         title="Climacogram", xlabel=f"{found.series.step.capitalize()}s averaged", ylabel="Standard deviation"
     )
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set(
-            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
-        )
+    _plain_ticks(axes)
     axes.legend()
 
 
@@ -79,6 +77,7 @@ def _spectrum(axes: Axes, found: Diagnosis) -> None:
     axes.loglog(frequency, power, "o", color="black", markersize=4, label="Observed")
     axes.plot(frequency, fit.sigma**2 * fgn.spectrum(fit.hurst, frequency), color=_BLUE, label="Fitted")
     axes.set(title="Spectrum", xlabel=f"Cycles a {found.series.step}", ylabel="Power")
+    _plain_ticks(axes)
     axes.legend()
 
 
@@ -87,7 +86,7 @@ def _correlations(axes: Axes, found: Diagnosis) -> None:
     axes.axhspan(-found.checks.limit, found.checks.limit, color=_BLUE, alpha=0.15, linewidth=0)
     axes.vlines(np.arange(len(shown)) + 1, 0, shown, color="black")
     axes.set(
-        title="Innovations: 95% should lie in the band",
+        title="Innovations, with the 95% band",
         xlabel=f"Lag ({found.series.step}s)",
         ylabel="Autocorrelation",
     )
@@ -98,4 +97,12 @@ def _quantiles(axes: Axes, found: Diagnosis) -> None:
     normal = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
     axes.plot(normal, normal, color=_BLUE)
     axes.plot(normal, errors, ".", color="black", markersize=4)
-    axes.set(title="Innovations: normal ones lie on the line", xlabel="Normal quantile", ylabel="Innovation")
+    axes.set(title="Innovations against the normal", xlabel="Normal quantile", ylabel="Innovation")
+
+
+def _plain_ticks(axes: Axes) -> None:
+    """Logarithmic axes are labelled in mathematics by default, which is switched off for the user's text."""
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        ticks = LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,))
+        axis.set(major_locator=ticks, major_formatter="{x:g}", minor_formatter=NullFormatter())

@@ -14,7 +14,8 @@ from nilometer_plugins.api import Array, NilometerError
 from nilometer_plugins.stats import fgn
 
 _HELD_VALUES = 2_000_000
-_HURST_STEP = 0.04
+_HURST_TRIALS, _HURST_REACH = 7, 4.5
+"""How many values of H are simulated, and how many standard deviations they reach from the estimate."""
 _STEP = 0.5
 """The increment of each parameter, in standard deviations of its estimator."""
 
@@ -46,16 +47,13 @@ def interval(
         statistic: From (parameter, draw, ...) to (draw, ...). It may append or broadcast axes after the draws.
         steps: The increment of each parameter. Default: half a standard deviation of its estimator, upward.
     """
-    if not 0 < confidence < 1:
-        raise NilometerError(
-            f"The confidence must lie between 0 and 1, not {confidence:g}. For 95%, give 0.95."
-        )
+    tails = _tails(confidence)
     fitted = np.atleast_1d(np.asarray(parameters, float))
 
     def simulated(truth: Array) -> tuple[Array, Array]:
         """λ, β and υ of eq. 2.34, and the estimates that they come from."""
         estimates = resample(truth, np.random.default_rng(seed))
-        low, high = _quantiles(statistic(estimates), (1 - confidence) / 2, (1 + confidence) / 2)
+        low, high = _quantiles(statistic(estimates), *tails)
         return np.stack([low, statistic(truth[:, None])[0], high]), estimates
 
     centre, estimates = simulated(fitted)
@@ -121,31 +119,46 @@ def hurst_interval(
     estimator: Callable[[Array], Array] = lambda values: fgn.fit(values).hurst,
     *,
     confidence: float = 0.95,
-    draws: int = 2000,
+    draws: int = 1000,
     seed: int = 0,
 ) -> Interval:
     """The interval for the Hurst parameter of one series of fGn, (time,), within 0 and 1.
+
+    An estimator's quantiles bend as H nears 1, so they are traced and eq. 2.13 is solved, not linearised.
+    The interval is widened to hold the estimate, where that is biased enough to lie outside it.
 
     Args:
         estimator: From (time, series) to H, (series,). Default: maximum likelihood. It must not depend on the
             mean or the scale, so that H is the only parameter.
     """
     series = np.asarray(values, float).reshape(len(np.atleast_1d(values)), 1)
-    estimate = estimator(series)[0]
+    estimate, tails = estimator(series)[0], _tails(confidence)
     if np.isnan(estimate):
         return Interval(*np.full(3, np.nan))
     block = max(1, _HELD_VALUES // len(series))
 
-    def resample(hurst: Array, rng: np.random.Generator) -> Array:
-        parts = (
-            fgn.simulate(hurst, len(series), min(block, draws - at), rng) for at in range(0, draws, block)
+    def resample(hurst: float) -> Array:
+        rng = np.random.default_rng(seed)
+        sizes = np.diff([*range(0, draws, block), draws])
+        return np.concatenate(
+            [estimator(fgn.simulate(hurst, len(series), size, rng) + 0 * series) for size in sizes]
         )
-        return np.concatenate([estimator(part + 0 * series) for part in parts])[None]
 
-    inside = np.clip(estimate, 0.001, 0.999)
-    step = np.copysign(_HURST_STEP, 0.5 - inside)
-    found = interval(resample, inside, confidence=confidence, steps=step, seed=seed)
-    return Interval(estimate, np.clip(found.lower, 0, 1), np.clip(found.upper, 0, 1))
+    reach = _HURST_REACH * np.nanstd(resample(np.clip(estimate, 0.2, 0.8)))
+    trials = np.linspace(*np.clip([estimate - reach, estimate + reach], 0.01, 0.999), _HURST_TRIALS)
+    low, high = np.maximum.accumulate(
+        _quantiles(np.stack([resample(each) for each in trials], axis=1), *tails), axis=1
+    )
+    lower, upper = np.interp(estimate, high, trials, left=0.0), np.interp(estimate, low, trials, right=1.0)
+    return Interval(estimate, np.minimum(lower, estimate), np.maximum(upper, estimate))
+
+
+def _tails(confidence: float) -> tuple[float, float]:
+    if not 0 < confidence < 1:
+        raise NilometerError(
+            f"The confidence must lie between 0 and 1, not {confidence:g}. For 95%, give 0.95."
+        )
+    return (1 - confidence) / 2, (1 + confidence) / 2
 
 
 def _quantiles(draws: Array, *probabilities: float) -> list[Array]:

@@ -12,7 +12,7 @@ class HkOptions(Options):
     """`paper` takes the values as they are; `default` first removes seasons and skewness."""
     process: Literal["hk", "ar1", "white"] = "hk"
     """The dependence in time: Hurst-Kolmogorov, first-order autoregression, or none."""
-    hurst: Annotated[float, Field(ge=0.001, le=0.999)] | Literal["ml"] | None = None
+    hurst: Annotated[float, Field(ge=0.01, le=0.999)] | Literal["ml"] | None = None
     """Take H as known: a value, or `ml` for its maximum likelihood estimate. Default: it is uncertain."""
     lower: FiniteFloat | None = None
     """No value can lie below this, in the forecast's units."""
