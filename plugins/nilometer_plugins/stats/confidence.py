@@ -145,7 +145,7 @@ def hurst_interval(
         )
 
     reach = _HURST_REACH * np.nanstd(resample(np.clip(estimate, 0.2, 0.8)))
-    trials = np.linspace(*np.clip([estimate - reach, estimate + reach], 0.01, 0.999), _HURST_TRIALS)
+    trials = np.linspace(max(estimate - reach, 0.01), min(estimate + reach, 0.999), _HURST_TRIALS)
     low, high = np.maximum.accumulate(
         _quantiles(np.stack([resample(each) for each in trials], axis=1), *tails), axis=1
     )

@@ -196,3 +196,9 @@ def test_a_straight_line_still_gets_a_finite_forecast():
 def test_what_cannot_be_fitted_is_refused(values, step, options, message):
     with pytest.raises(NilometerError, match=message):
         forecast(values, step, options=options)
+
+
+def test_leaving_a_year_out_works_from_the_first_year_which_has_no_past(nile):
+    past = nilometer.hindcast("hk", observations=nile, scheme="leave-one-year-out", end="1873", horizon=2)
+    assert past["forecast_quantile"][0].values == pytest.approx(past["limit_quantile"][0].values)
+    assert past["forecast_mean"][2, 0] > past["limit_mean"][2, 0] + 50  # 1871 and 1872 were wet

@@ -146,7 +146,8 @@ class Hk(Processor[HkOptions, Fitted]):
         future = _with_seasonal_errors(future, self._dependence, fitted.normaliser, seasons)
         constant = form.spread == 0
         if self.options.bounded:
-            scores, rhat = future.truncated(*fitted.bounds[:, seasons.index], BOUNDED_PATHS, inputs.seed)
+            low, high = fitted.bounds[:, seasons.index]
+            scores, rhat = future.truncated(low, high, BOUNDED_PATHS, inputs.seed)
             paths = form.restore(form.mean + form.spread * np.where(constant, 0.0, scores))
             return Paths(np.clip(paths, *self.options.bounds)), rhat
         location, scatter = future.student()

@@ -52,11 +52,12 @@ class StudentMixture(Mixture):
         found = np.where(scales[0] == 0, self._location[0], found)
         open_ = np.nonzero(np.isfinite(found) & (scales[0] > 0))
         for _ in range(_HALLEY_STEPS):
-            own, dof = (slice(None), *open_[-2:]), self._dof[open_[-1]]
-            weight, scale = self.weights[own], scales[own]
-            score = (found[open_] - self._location[own]) / scale
+            lead, site = open_[-2:]
+            dof = self._dof[site]
+            weight, scale = self.weights[:, lead, site], scales[:, lead, site]
+            score = (found[open_] - self._location[:, lead, site]) / scale
             density = weight * (1 + score**2 / dof) ** (-(dof + 1) / 2) / scale
-            density *= (poch(self._dof / 2, 0.5) / np.sqrt(np.pi * self._dof))[open_[-1]]
+            density *= (poch(self._dof / 2, 0.5) / np.sqrt(np.pi * self._dof))[site]
             slope = np.maximum(density.sum(axis=0), 1e-100)
             bend = -(density * (dof + 1) * score / (dof + score**2) / scale).sum(axis=0) / slope
             step = ((weight * stdtr(dof, score)).sum(axis=0) - wanted[open_]) / slope
