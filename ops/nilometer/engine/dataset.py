@@ -26,6 +26,11 @@ _LONG_NAMES = {
     "baseline_first_year": "first of the baseline years",
     "baseline_last_year": "last of the baseline years",
     "prob_exceedance": "probability of a value above the threshold",
+    "prob_exceedance_within": "probability of passing the threshold at this lead or an earlier one",
+    "warning": "1 if the probability of passing the threshold reaches the cost-loss ratio, else 0",
+    "warning_within": "1 if the probability of passing it by this lead reaches the cost-loss ratio, else 0",
+    "expected_damage": "expected damage",
+    "expected_damage_within": "expected damage of the highest value up to this lead",
     "ensemble": "ensemble drawn from the forecast",
     "observed": "observed value",
     "model_present": "whether the model had a run for this init",
@@ -69,6 +74,10 @@ def assemble(
         "span": 1 if targets.back else targets.span,
         "aggregation": targets.aggregation.kind,
     }
+    if problem.timezone != "UTC":
+        attrs["timezone"] = (
+            problem.timezone if isinstance(problem.timezone, str) else json.dumps(problem.timezone)
+        )
     return xr.Dataset(data, coords, attrs | ({"moving_average": targets.span} if targets.back else {}))
 
 

@@ -17,16 +17,26 @@ def draw(distribution: Distribution, known: Inputs, size: int, rng: np.random.Ge
     """`size` members, (member, lead, site)."""
     if distribution.coherent:
         return distribution.sample(size, rng, _noise(known, size, rng))
-    template = _members(known, size)
-    template = _past_years(known) if template is None else template
-    if len(template) < 2:
-        template = rng.standard_normal((size, *distribution.shape))
-    elif len(template) < size:  # blends of the template's paths keep their rank correlations
-        centred = np.where(np.isnan(template), 0.0, _ranks(template) - (np.isfinite(template).sum(0) - 1) / 2)
-        template = np.tensordot(rng.standard_normal((size, len(template))), centred, 1)
+    template = template_of(known, size)
+    if len(template) < max(size, 2):
+        template = blends(template, size, rng)
     elif len(template) > size:
         template = template[np.sort(rng.choice(len(template), size, replace=False))]
     return distribution.ppf((_ranks(template) + 0.5) / size)
+
+
+def template_of(known: Inputs, size: int) -> Array:
+    """The paths whose ranks `size` members should follow, (path, lead, site)."""
+    members = _members(known, size)
+    return _past_years(known) if members is None else members
+
+
+def blends(template: Array, size: int, rng: np.random.Generator) -> Array:
+    """Standard normal paths with the rank correlations of `template`; independent where it has no say."""
+    centred = np.where(np.isnan(template), 0.0, _ranks(template) - (np.isfinite(template).sum(0) - 1) / 2)
+    length = np.linalg.norm(centred, axis=0)
+    mixed = np.tensordot(rng.standard_normal((size, len(template))), centred / np.where(length, length, 1), 1)
+    return np.where(length > 0, mixed, rng.standard_normal((size, template.shape[1], 1)))
 
 
 def _ranks(paths: Array) -> Array:

@@ -16,7 +16,7 @@ from nilometer.engine.inits import Calendar
 from nilometer.engine.problem import pose
 from nilometer.engine.roles import Given
 from nilometer.engine.settings import Settings
-from nilometer.engine.thresholds import threshold_values
+from nilometer.engine.thresholds import warn_of_short_records
 from nilometer.engine.workers import Mapper, local_cores
 from nilometer.prepare.times import DateLike, day_range
 from nilometer_plugins.api import (
@@ -194,10 +194,7 @@ class Job:
             whole.variables["model_present"] = Variable(ran.astype(np.int8), ("model",))
             whole.variables["flag"].values[~ran.all(axis=1)] |= Flag.MODELS_MISSING
         forecast = dataset.assemble(whole.variables, inits, problem, self.processor, settings)
-        if isinstance(settings.thresholds, dict) and settings.thresholds:
-            thresholds = threshold_values(settings, problem.sites)
-            levels = Variable(thresholds, ("threshold", "site"), "value of the threshold", None)
-            forecast["threshold_value"] = dataset.on_sites("threshold_value", levels, (), problem)
+        warn_of_short_records(settings, whole.variables, whole.made)
         if whole.made.all():
             return forecast
         left_out = inits[~whole.made]
@@ -243,9 +240,8 @@ class Job:
         problem, settings, row = self.problem, self.settings, self._row_length
         inputs = loading.load(problem, block, settings.seed, members=self.processor.uses_members)
         own = slice((block.start - block.load_start) * row, (block.stop - block.load_start) * row)
-        levels = threshold_values(settings, problem.sites)[:, block.load_start * row : block.load_stop * row]
         return tiles.Tile(
-            self.processor, inputs, own, plan, inits, problem.targets, settings, levels, observed, fitted
+            self.processor, inputs, own, plan, inits, problem.targets, settings, observed, fitted
         )
 
     def _map(

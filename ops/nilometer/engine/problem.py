@@ -10,6 +10,7 @@ import xarray as xr
 
 from nilometer.engine import roles
 from nilometer.engine.settings import MOST_LEADS, Settings
+from nilometer.engine.thresholds import check_stations
 from nilometer.prepare.convert import Conversion, check_magnitude, conversion
 from nilometer.prepare.periods import Aggregation, window_leads, windows
 from nilometer.prepare.regrid import check_coverage, sites_of
@@ -79,6 +80,8 @@ class Problem:
     sites: Sites
     units: str
     quantity: str
+    timezone: roles.Timezone
+    """In which the days are counted."""
 
     @property
     def initialised(self) -> bool:
@@ -93,8 +96,9 @@ class Problem:
 def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], settings: Settings) -> Problem:
     """Check the inputs against each other and the settings."""
     roles.check_roles(processor, set(inputs))
-    observed = roles.series(inputs["observations"], "observations")
-    arrays = roles.models(inputs["model"]) if "model" in inputs else {}
+    timezone = roles.timezone_of(inputs["observations"], settings.gauge_timezone)
+    observed = roles.series(inputs["observations"], "observations", timezone)
+    arrays = roles.models(inputs["model"], timezone) if "model" in inputs else {}
     own_step, own_span = _observed_period(observed, list(arrays.values()))
     steps = {name: _model_step(array, own_step) for name, array in arrays.items()}
     step = settings.step or max([own_step, *steps.values()], key=list(Step).index)
@@ -108,6 +112,7 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
         observed, own_step, own_span, conversion(observed, units, "The input 'observations'")
     )
     sites = sites_of(observed)
+    check_stations(settings, sites)
     models = {}
     for name, array in arrays.items():
         where = f"The model '{name}'" if len(arrays) > 1 else "The input 'model'"
@@ -119,7 +124,7 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
 
     indices = {}
     for role in sorted({"forcing", "predictor"} & set(inputs)):
-        array = roles.series(inputs[role], role)
+        array = roles.series(inputs[role], role, timezone)
         indices[role] = Source(
             array, Step(array.attrs["step"]), int(array.attrs.get("span", 1)), Conversion()
         )
@@ -133,7 +138,9 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
     if settings.moving_average and max(spans) > 1:
         raise NilometerError("`moving_average` needs inputs of single steps, not seasons. Leave it unset.")
     targets = _targets(settings, observations, models, step, span, 1 if from_paths else span, units, origin)
-    return Problem(observations, models, indices, targets, origin, sites, units, _quantity(observed, units))
+    return Problem(
+        observations, models, indices, targets, origin, sites, units, _quantity(observed, units), timezone
+    )
 
 
 def _observed_period(observed: xr.DataArray, models: list[xr.DataArray]) -> tuple[Step, int]:

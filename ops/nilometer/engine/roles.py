@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from nilometer.prepare import conform
-from nilometer.prepare.times import SUBDAILY
+from nilometer.prepare.subdaily import to_days
 from nilometer.validation import suggestion
-from nilometer_plugins.api import NilometerError, Processor
+from nilometer_plugins.api import NilometerError, Processor, zones
 
 Given = xr.DataArray | Mapping[str, xr.DataArray]
+Timezone = str | Mapping[str, str]
 ROLES = ("observations", "model", "forcing", "predictor")
 
 
@@ -26,9 +27,25 @@ def check_roles(processor: Processor[Any, Any], roles: set[str]) -> None:
             raise NilometerError(f"The processor '{processor.name}' needs the input '{role}'. Add it.")
 
 
-def series(given: object, role: str) -> xr.DataArray:
+def timezone_of(observations: object, chosen: Timezone | None) -> Timezone:
+    """The zone in which the gauges count their days, for every station."""
+    own = str(getattr(observations, "attrs", {}).get("timezone", "UTC"))
+    try:
+        if isinstance(chosen, Mapping):
+            stations = getattr(observations, "indexes", {}).get("station", ())
+            return {str(name): chosen.get(str(name)) or zones.checked(own) for name in stations} | dict(
+                chosen
+            )
+        return chosen or zones.checked(own)
+    except ValueError as error:
+        raise NilometerError(
+            f"The observations' attribute `timezone`: {error}, or set `gauge_timezone`."
+        ) from None
+
+
+def series(given: object, role: str, timezone: Timezone) -> xr.DataArray:
     """Observations, a forcing or a predictor."""
-    array = _conformed(given, f"The input '{role}'")
+    array = _conformed(given, timezone, f"The input '{role}'")
     allowed = {"time", "station", "lat", "lon"} if role == "observations" else {"time"}
     extra = [dim for dim in array.dims if dim not in allowed]
     if "time" not in array.dims or any(array.sizes[dim] > 1 for dim in extra):
@@ -39,12 +56,12 @@ def series(given: object, role: str) -> xr.DataArray:
     return array.squeeze(extra, drop=True)
 
 
-def models(given: object) -> dict[str, xr.DataArray]:
+def models(given: object, timezone: Timezone) -> dict[str, xr.DataArray]:
     """One array for each model, whether they came in a dict or along a `model` dimension."""
     named = given if isinstance(given, Mapping) else {"model": given}
     found = {}
     for name, each in named.items():
-        array = _conformed(each, f"The model '{name}'" if named is given else "The input 'model'")
+        array = _conformed(each, timezone, f"The model '{name}'" if named is given else "The input 'model'")
         if "model" not in array.dims:
             found[str(name)] = array
             continue
@@ -59,14 +76,11 @@ def models(given: object) -> dict[str, xr.DataArray]:
     return found
 
 
-def _conformed(given: object, where: str) -> xr.DataArray:
+def _conformed(given: object, timezone: Timezone, where: str) -> xr.DataArray:
     if isinstance(given, pd.Series):
         given = xr.DataArray(given.to_numpy(), coords={"time": given.index.to_numpy()}, name=given.name)
     if not isinstance(given, xr.DataArray):
         raise NilometerError(
             f"{where} is a {type(given).__name__}, not an xarray.DataArray. Open files with `nilometer.read`."
         )
-    array = conform(given, where)
-    if array.attrs.get("step") == SUBDAILY:
-        raise NilometerError(f"{where} has several values a day. Average it to days first.")
-    return array
+    return to_days(conform(given, where), timezone, where)

@@ -1,10 +1,11 @@
 """What is asked of a forecast, whichever processor makes it."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, FiniteFloat, field_validator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, FiniteFloat, Tag, field_validator, model_validator
 
-from nilometer_plugins.api import Options, Step
+from nilometer_plugins.api import Options, Step, zones
 
 PROBABILITIES = (
     0.01,
@@ -30,6 +31,38 @@ MOST_MEMBERS = 100_000
 
 Count = Annotated[int, Field(ge=1, le=MOST_LEADS)]
 Lead = Annotated[int, Field(ge=0, lt=MOST_LEADS)]
+Zone = Annotated[str, AfterValidator(zones.checked)]
+Ratio = Annotated[float, Field(gt=0, lt=1)]
+
+
+class ReturnPeriod(Options):
+    """A threshold that the highest value of a year passes once in so many years."""
+
+    return_period: float = Field(gt=1, le=10_000)
+
+
+def _rising(table: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if any(later[0] < row[0] or later[1] < row[1] for row, later in pairwise(table)):
+        raise ValueError("give rows of [value, damage] in which neither falls")
+    return table
+
+
+def _form(given: object) -> str:
+    """Which of a setting's forms is meant, so that only the faults against that form are reported."""
+    if isinstance(given, ReturnPeriod) or (isinstance(given, dict) and "return_period" in given):
+        return "period"
+    return "table" if isinstance(given, dict) else "value"
+
+
+DamageTable = Annotated[
+    tuple[tuple[FiniteFloat, FiniteFloat], ...], Field(max_length=200), AfterValidator(_rising)
+]
+Level = Annotated[
+    Annotated[FiniteFloat, Tag("value")]
+    | Annotated[ReturnPeriod, Tag("period")]
+    | Annotated[dict[str, FiniteFloat], Tag("table")],
+    Discriminator(_form),
+]
 
 
 class Settings(Options):
@@ -43,8 +76,18 @@ class Settings(Options):
         default=PROBABILITIES, min_length=1, max_length=2000
     )
     """The probabilities of `forecast_quantile`."""
-    thresholds: tuple[FiniteFloat, ...] | dict[str, FiniteFloat | dict[str, FiniteFloat]] = ()
-    """Values to give the chance of exceeding: a list, or by name; a name may have a value for each station."""
+    thresholds: tuple[FiniteFloat, ...] | dict[str, Level] = ()
+    """Values to give the chance of exceeding: a list, or by name. A name may have a value for each station,
+    or `{return_period = years}`."""
+    cost_loss: Ratio | dict[str, Ratio] | None = None
+    """The cost of acting over the loss that it averts, for all thresholds or by name. Warn from this chance."""
+    damage: DamageTable | dict[str, DamageTable] = ()
+    """Rows of [value, damage] to give the expected damage for; or such a table for each station."""
+    damage_units: str = "1"
+    """What the damage is counted in, such as EUR."""
+    gauge_timezone: Zone | dict[str, Zone] | None = None
+    """The zone whose days sub-daily inputs are averaged to, or one for each station. Default: the
+    observations' own, else UTC."""
     members: int = Field(default=0, ge=0, le=MOST_MEMBERS)
     """The size of the ensemble to draw."""
     seed: int = Field(default=0, ge=0)
@@ -75,4 +118,17 @@ class Settings(Options):
             raise ValueError("both `span` and `moving_average` are set; keep one")
         if self.baseline and self.baseline[0] > self.baseline[1]:
             raise ValueError("`baseline` ends before it starts; give the first year first")
+        if self.cost_loss and not self.thresholds:
+            raise ValueError("`cost_loss` is set, but there is nothing to warn of; add `thresholds`")
+        for name in self.cost_loss if isinstance(self.cost_loss, dict) else ():
+            if name not in map(str, self.thresholds):
+                raise ValueError(
+                    f"`cost_loss` names '{name}'; use one of: {', '.join(map(str, self.thresholds))}"
+                )
+        if isinstance(self.thresholds, dict) and "return_period" in self.thresholds:
+            raise ValueError(
+                "a return period needs a name; write thresholds = {flood = {return_period = 10}}"
+            )
+        if {} in (self.thresholds.values() if isinstance(self.thresholds, dict) else ()):
+            raise ValueError("a threshold is empty; give it a value, values by station, or a return_period")
         return self

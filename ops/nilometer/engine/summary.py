@@ -7,8 +7,10 @@ import numpy as np
 
 from nilometer.engine import ensembles
 from nilometer.engine.climate import Climate
+from nilometer.engine.decisions import decide
 from nilometer.engine.problem import Targets
 from nilometer.engine.settings import Settings
+from nilometer.engine.thresholds import Thresholds
 from nilometer_plugins.api import Array, Distribution, Flag, Inputs, Prediction, Variable
 from nilometer_plugins.api.distributions.base import weighted
 
@@ -62,11 +64,11 @@ def summarise(
     climate: Climate,
     targets: Targets,
     settings: Settings,
-    thresholds: Array,
+    thresholds: Thresholds,
 ) -> dict[str, Variable]:
-    """Every variable of one issue. `thresholds` is (threshold, site)."""
+    """Every variable of one issue."""
     entropy = [settings.seed, int(known.init.astype(np.int64)) % 2**32]
-    rng_windows, rng_members = np.random.default_rng(entropy).spawn(2)
+    rng_windows, rng_members, rng_decisions = np.random.default_rng(entropy).spawn(3)
     issue: dict[str, Variable] = {}
     windows = Windows.of(targets, known)
     if settings.members:
@@ -99,9 +101,9 @@ def summarise(
         "baseline_last_year": Variable(np.array(climate.years[1], np.int16), ()),
         "flag": Variable((usual["flag"] | lacking | prediction.flags).astype(np.int16), BY_LEAD),
     }
-    if len(thresholds):
-        chances = np.swapaxes(1 - forecast.cdf(thresholds[:, None]), 0, 1)
-        issue["prob_exceedance"] = Variable(chances, ("lead", "threshold", "site"))
+    issue |= decide(forecast, replace(known, leads=targets.leads), settings, thresholds.values, rng_decisions)
+    if isinstance(settings.thresholds, dict) and settings.thresholds:
+        issue |= thresholds.variables
     parameters = {f"param_{name}": each for name, each in prediction.parameters.items()}
     return {**prediction.variables, **parameters, **issue}
 

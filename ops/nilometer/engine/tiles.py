@@ -13,6 +13,7 @@ from nilometer.engine.loading import Block
 from nilometer.engine.problem import Problem, Targets
 from nilometer.engine.settings import Settings
 from nilometer.engine.summary import BY_LEAD, summarise
+from nilometer.engine.thresholds import Thresholds
 from nilometer_plugins.api import (
     Array,
     Dates,
@@ -37,6 +38,8 @@ def blocks(problem: Problem, processor: Processor[Any, Any], settings: Settings)
         leads + 4 * len(settings.probabilities) + 3 * settings.members
     )
     per_site += processor.values_per_site(leads + problem.targets.back)
+    if settings.thresholds or settings.damage:
+        per_site += 200 * leads
     if problem.targets.processor_span != problem.targets.span:
         per_site += 500 * leads
     for source in problem.models.values():
@@ -72,7 +75,6 @@ class Tile:
     inits: Dates
     targets: Targets
     settings: Settings
-    thresholds: Array
     observed: bool
     """Whether to give what was then observed."""
     fitted: Packed | None
@@ -134,7 +136,9 @@ def run(tile: Tile, advance: Callable[[], None] = lambda: None) -> Result:
         return result
     for fold in tile.folds:
         inputs = fold.matched(tile.inputs)
-        climate = Climate(fold.seen(truth), tile.settings.baseline, np.array(tile.settings.probabilities))
+        seen = fold.seen(truth)
+        climate = Climate(seen, tile.settings.baseline, np.array(tile.settings.probabilities))
+        thresholds = Thresholds.of(tile.settings, inputs.sites, seen)
         try:
             fitted = (
                 tile.fitted.unpack(tile.processor)
@@ -151,7 +155,7 @@ def run(tile: Tile, advance: Callable[[], None] = lambda: None) -> Result:
             except NilometerError as error:
                 result.errors.append(error)
                 continue
-            issue = summarise(prediction, known, climate, targets, tile.settings, tile.thresholds)
+            issue = summarise(prediction, known, climate, targets, tile.settings, thresholds)
             if tile.observed:
                 starts = targets.step.add(init, targets.leads - targets.back)
                 issue["observed"] = Variable(truth.at(starts), BY_LEAD, units=None)
