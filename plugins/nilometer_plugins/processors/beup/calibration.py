@@ -36,7 +36,7 @@ LATE = 3
 """Missing readings up to which the gauge still counts."""
 _FOLDS = 4
 _FEW_MEMBERS = 5
-_RIDGE = np.repeat([12.0, 360.0, 12.0, 6.0], [1, SLOW - 1, len(SHIFTS) - SLOW, len(WIDTHS) + 2])
+_RIDGE = np.repeat([10.0, 360.0, 10.0, 6.0], [1, SLOW - 1, len(SHIFTS) - SLOW, len(WIDTHS) + 2])
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,11 @@ SHIFTS = (
     "latest_error",
     "recent_error",
     "recent_error_when_calm",
+    "recent_error_by_cosine",
+    "recent_error_by_sine",
     "error_at_this_lead",
     "gauge",
+    "gauge_when_the_season_turns",
     "gauge_trend",
     "rise",
     "spread",
@@ -139,17 +142,22 @@ def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> t
     mean, unit = history.mean, usual_error(history.mean)
     level = np.tanh(0.75 * (mean - norms.cycle[0]) / norms.deviation)
     reading, recent = latest(gauge)[0], _faded(error, 0.7)
+    cosine, sine = history.waves[..., 1:2], history.waves[..., 2:3]
+    turning = history.waves[..., [0, 2, 1, 4, 3]] * [0, -1, 1, -2, 2]  # the harmonics' derivative
     shifts = (
         unit,
         unit * level,
-        unit * history.waves[..., 1:2],
-        unit * history.waves[..., 2:3],
+        unit * cosine,
+        unit * sine,
         history.waves @ norms.cycle - mean,
         latest(error)[0],
         recent,
         recent * norms.spread / (norms.spread + spread + 1e-12),
+        recent * cosine,
+        recent * sine,
         _faded(by_lead, 0.95),
         reading - mean,
+        (reading - mean) * np.abs(turning @ norms.cycle),
         latest(gauge[:-1] - gauge[1:])[0],
         np.maximum(mean - reading, 0),
         spread,

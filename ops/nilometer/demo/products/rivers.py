@@ -1,0 +1,72 @@
+"""Three simulated rivers with an archive of imperfect ensemble runs, and a storm in this week's forecast."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from nilometer_plugins.api import Array
+
+TABLES = """\
+[sources.simulated-gauges]
+url = "data/simulated-gauges.nc"
+simulated = true
+
+[sources.simulated-river-runs]
+url = "data/simulated-river-runs.nc"
+simulated = true
+
+[products.river-flow]
+title = "River flow and flood warnings (simulated)"
+processor = "beup"
+inputs = { observations = "simulated-gauges", model = "simulated-river-runs" }
+horizon = 7
+schedule = "0 6 * * *"
+cost_loss = { alert = 0.3, flood = 0.1 }
+hindcast = { scheme = "split", start = %s }
+
+[products.river-flow.thresholds]
+alert = { Highbridge = 75, Millford = 290, Seagate = 850 }
+flood = { return_period = 5 }
+"""
+_STATIONS = {"Highbridge": (20.0, 0.55), "Millford": (110.0, 0.75), "Seagate": (400.0, 0.85)}
+"""The mean flow in m³/s, and the share of a day's flood water that is left on the next."""
+_DAYS, _RUNS, _LEADS, _MEMBERS = 25 * 365, 540, 7, 15
+
+
+def write(folder: Path, today: date) -> str:
+    rng = np.random.default_rng(1926)
+    mean, kept = np.array(list(_STATIONS.values())).T
+    days = np.datetime64(today) + np.arange(-_DAYS, _LEADS).astype("m8[D]")
+    season = 1 + 0.4 * np.cos(2 * np.pi * (days.astype(int) - 20) / 365.25)
+
+    def runoff(weather: Array, season: Array) -> Array:
+        return np.asarray((1 - kept) * season * np.maximum(weather, 0) ** 2)
+
+    weather = 0.9 * rng.standard_normal((len(days), 1)) + 0.44 * rng.standard_normal((len(days), len(mean)))
+    weather[_DAYS + 2 : _DAYS + 4] = 2.8
+    stored = runoff(weather, season[:, None])
+    for day in range(1, len(days)):
+        stored[day] += kept * stored[day - 1]
+    gauges = mean * (0.4 + 1.2 * stored) * rng.lognormal(0, 0.02, stored.shape)
+
+    # The members agree more than their errors warrant, and the model runs high and drifts.
+    inits = np.arange(_DAYS - _RUNS, _DAYS) + 1
+    state, flows = stored[inits - 1, None], []
+    for lead in range(_LEADS):
+        doubt = 0.2 + 0.07 * lead
+        shared, own = (rng.standard_normal((_RUNS, count, 1)) for count in (1, _MEMBERS))
+        guess = np.sqrt(1 - doubt**2) * weather[inits + lead, None] + doubt * (0.8 * shared + 0.6 * own)
+        state = kept * state + runoff(guess, season[inits + lead, None, None])
+        flows.append(mean * (0.4 + 1.2 * state) * (1.12 + 0.1 * np.sin(inits / 17))[:, None, None])
+
+    stations, attrs = list(_STATIONS), {"units": "m3/s", "long_name": "river discharge"}
+    runs = {"init": days[inits], "lead": np.arange(_LEADS), "member": np.arange(_MEMBERS), "station": stations}
+    for name, values, coords in (
+        ("gauges", gauges[:_DAYS], {"time": days[:_DAYS], "station": stations}),
+        ("river-runs", np.stack(flows, axis=1), runs),
+    ):
+        array = xr.DataArray(values.astype(np.float32), coords, list(coords), "discharge", attrs | {"step": "day"})
+        array.to_netcdf(folder / f"simulated-{name}.nc")
+    return TABLES % days[_DAYS - 150]
