@@ -15,13 +15,13 @@ CASES = {
 """The first init that is verified, and the number of days."""
 
 
-def simulated(runs=400, leads=4, members=20, stations=1, years=4, bias=0.3, told=0.5, seed=0):
+def simulated(runs=400, leads=4, members=20, stations=1, years=4, bias=0.3, told=0.5, init="2020-01-01"):
     """A log-AR(1) river, and runs whose spread is the share `told` of the right one.
 
     The runs end on the day after the last reading. With no `bias` and `told=1`, they are perfect.
     """
-    rng = np.random.default_rng(seed)
-    days = np.datetime64("2020-01-01") + np.arange(-365 * years, 1).astype("m8[D]")
+    rng = np.random.default_rng(0)
+    days = np.datetime64(init) + np.arange(-365 * years, 1).astype("m8[D]")
     state = lfilter([0.25], [1, -0.9], rng.standard_normal((len(days), stations)), axis=0)
     shocks = rng.standard_normal((runs, leads, members, stations), np.float32)
     paths = lfilter(np.float32([0.25 * told]), np.float32([1, -0.9]), shocks, axis=1)

@@ -3,7 +3,15 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, FiniteFloat, Tag, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from nilometer_plugins.api import Options, Step, zones
 
@@ -47,22 +55,25 @@ def _rising(table: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float]
     return table
 
 
-def _form(given: object) -> str:
-    """Which of a setting's forms is meant, so that only the faults against that form are reported."""
-    if isinstance(given, ReturnPeriod) or (isinstance(given, dict) and "return_period" in given):
-        return "period"
-    return "table" if isinstance(given, dict) else "value"
+def _by_form(single: object, table: object) -> BeforeValidator:
+    """Checks a setting that may be a table against the one form that is meant, and so names only its faults."""
+    adapters: list[TypeAdapter[object]] = [TypeAdapter(each) for each in (single, table)]
+    return BeforeValidator(lambda given: adapters[isinstance(given, dict)].validate_python(given))
 
 
-DamageTable = Annotated[
-    tuple[tuple[FiniteFloat, FiniteFloat], ...], Field(max_length=200), AfterValidator(_rising)
-]
-Level = Annotated[
-    Annotated[FiniteFloat, Tag("value")]
-    | Annotated[ReturnPeriod, Tag("period")]
-    | Annotated[dict[str, FiniteFloat], Tag("table")],
-    Discriminator(_form),
-]
+def _period_or_stations(given: object) -> object:
+    if isinstance(given, dict) and "return_period" in given:
+        return ReturnPeriod.model_validate(given)
+    return given if isinstance(given, ReturnPeriod) else _LEVELS[isinstance(given, dict)].validate_python(given)
+
+
+_LEVELS: list[TypeAdapter[object]] = [TypeAdapter(FiniteFloat), TypeAdapter(dict[str, FiniteFloat])]
+Level = Annotated[float | ReturnPeriod | dict[str, float], BeforeValidator(_period_or_stations)]
+Levels = Annotated[tuple[float, ...] | dict[str, Level], _by_form(tuple[FiniteFloat, ...], dict[str, Level])]
+Ratios = Annotated[float | dict[str, float], _by_form(Ratio, dict[str, Ratio])]
+Zones = Annotated[str | dict[str, str], _by_form(Zone, dict[str, Zone])]
+DamageTable = Annotated[tuple[tuple[FiniteFloat, FiniteFloat], ...], Field(max_length=200), AfterValidator(_rising)]
+DamageTables = Annotated[DamageTable | dict[str, DamageTable], _by_form(DamageTable, dict[str, DamageTable])]
 
 
 class Settings(Options):
@@ -76,16 +87,16 @@ class Settings(Options):
         default=PROBABILITIES, min_length=1, max_length=2000
     )
     """The probabilities of `forecast_quantile`."""
-    thresholds: tuple[FiniteFloat, ...] | dict[str, Level] = ()
+    thresholds: Levels = ()
     """Values to give the chance of exceeding: a list, or by name. A name may have a value for each station,
     or `{return_period = years}`."""
-    cost_loss: Ratio | dict[str, Ratio] | None = None
+    cost_loss: Ratios | None = None
     """The cost of acting over the loss that it averts, for all thresholds or by name. Warn from this chance."""
-    damage: DamageTable | dict[str, DamageTable] = ()
+    damage: DamageTables = ()
     """Rows of [value, damage] to give the expected damage for; or such a table for each station."""
     damage_units: str = "1"
     """What the damage is counted in, such as EUR."""
-    gauge_timezone: Zone | dict[str, Zone] | None = None
+    gauge_timezone: Zones | None = None
     """The zone whose days sub-daily inputs are averaged to, or one for each station. Default: the
     observations' own, else UTC."""
     members: int = Field(default=0, ge=0, le=MOST_MEMBERS)

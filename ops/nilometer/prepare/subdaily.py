@@ -30,7 +30,7 @@ def to_days(array: xr.DataArray, timezone: str | Mapping[str, str], where: str) 
     adds = Aggregation.of(array.attrs.get("units", ""), None).kind == "sum"
     clocks = [dim for dim in ("time", "init", "lead") if dim in array.dims]
     rest = array.isel(dict.fromkeys(clocks, 0), drop=True)
-    columns = np.broadcast_to(names, rest.shape).ravel()
+    columns = np.resize(names, rest.size)
     if "time" in array.dims:
         stamps = array["time"].values
         days = np.arange(

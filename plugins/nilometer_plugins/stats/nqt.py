@@ -31,7 +31,7 @@ def marginal(
     trickle = _TRICKLE * transform.scale
     positive, nearest = np.maximum(flows / trickle, 1.0), np.full(chosen.shape, np.inf)
     for number, name in enumerate(FAMILIES[:3]):
-        if family not in (name, "test"):
+        if family not in (name, "test") or not nearest.any():
             continue
         sample = np.log1p(positive) if name == "log-weibull" else positive
         fitted: Marginal = (Gamma if name == "gamma" else Weibull).fit(sample)
@@ -43,7 +43,7 @@ def marginal(
         curve = np.where(better, transform.forward(quantiles * trickle), curve)
         chosen, nearest = np.where(better, number, chosen), np.fmin(distance, nearest)
         if name == "gamma":
-            nearest[ks_pvalue(fitted, sample) > KS_LEVEL] = 0.0
+            nearest[~(ks_pvalue(fitted, sample) <= KS_LEVEL)] = 0.0
     return curve, chosen
 
 

@@ -9,12 +9,13 @@ cannot cross. The loss, summed over evenly spaced levels, is the CRPS, and is co
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from nilometer_plugins.api import Array
 
-ITERATIONS = 9
+ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ class Design:
         ab = (a * once) @ b.mT
         ac = a @ (self._sides @ weighted).mT
         bc = b @ ((self._sides * self.kernel) @ weighted).mT
-        cc = self._sides @ np.einsum("pkn,pkn->pk", weighted, self.deviation)[..., None] * np.eye(2)
+        cc = self._sides @ np.einsum("pkn,pkn->pk", weighted, self.deviation)[..., None] * np.eye(2, dtype=a.dtype)
         return np.block([[(a * plain) @ a.mT, ab, ac], [ab.mT, (b * twice) @ b.mT, bc], [ac.mT, bc.mT, cc]])
 
-    @property
+    @cached_property
     def _sides(self) -> Array:
         return np.stack([self.kernel <= 0, self.kernel > 0]).astype(self.kernel.dtype)
 
@@ -86,18 +87,21 @@ def fit(design: Design, errors: Array, levels: Array, weights: Array, size: Arra
     penalty = ridge * np.diagonal(design.gram(everywhere), axis1=1, axis2=2) / count / typical + 1e-6
     tilt = design.project(weights * (2 * levels[:, None] - 1).astype(dtype))
     least = np.repeat([-np.inf, 0.0, -1.0], [design.shift.shape[1], design.width.shape[1], 2])
-    identity = np.eye(len(least))
+    diagonal = np.arange(len(least))
     coefficients, bound = np.zeros(tilt.shape), np.zeros(tilt.shape, bool)
     for step in range(ITERATIONS):
         misses = np.abs(errors - design.correction(coefficients.astype(dtype)))
         pull = weights / np.maximum(misses, size[:, None] * max(0.5**step, 0.05), out=misses)
-        matrix = design.gram(pull)
-        matrix = matrix * (1 + 1e-5 * identity) + penalty[..., None] * identity
+        matrix = design.gram(pull).astype(float)
+        matrix[:, diagonal, diagonal] += penalty + 1e-5 * matrix[:, diagonal, diagonal]
         wanted = design.project(pull * errors) + tilt
         bound &= wanted < (matrix @ coefficients[..., None])[..., 0]
-        for _ in range(2 if step < ITERATIONS - 1 else 4):
-            system = np.where(bound[..., None], identity, matrix)
-            coefficients = np.linalg.solve(system, np.where(bound, least, wanted)[..., None])[..., 0]
-            bound |= coefficients < least
+        unsettled = np.arange(len(matrix))
+        for _ in range(1 if step < ITERATIONS - 2 else 4):
+            system, held = matrix[unsettled], bound[unsettled]
+            system[held] = np.eye(len(least))[np.nonzero(held)[1]]
+            found = np.linalg.solve(system, np.where(held, least, wanted[unsettled])[..., None])[..., 0]
+            coefficients[unsettled], bound[unsettled] = found, held | (found < least)
+            unsettled = unsettled[((found < least) & ~held).any(axis=1)]
         coefficients = np.maximum(coefficients, least)
     return coefficients

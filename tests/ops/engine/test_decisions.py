@@ -84,7 +84,7 @@ def test_a_return_level_counts_each_winter_once_and_only_the_past():
     peaks = stats.gumbel_r(1000, 200).ppf((np.arange(60) + 0.5) / 60)
     days = xr.date_range("1950-07-01", "2011-06-30")
     gauge = xr.DataArray(np.where(days.month == 7, 50.0, 100.0), {"time": days})
-    gauge[(days.month == 12) & (days.day == 31)] = gauge[days.dayofyear == 1] = [*peaks, 1e6]
+    gauge[(days.month == 12) & (days.day == 31)] = gauge[days.day_of_year == 1] = [*peaks, 1e6]
     issue = forecast(gauge, init="2010-07-01", thresholds={"flood": {"return_period": 20}}).isel(threshold=0)
     assert issue["threshold_value"] == pytest.approx(stats.gumbel_r(1000, 200).ppf(0.95), rel=0.01)
     assert 1400 < issue["threshold_lower"] < issue["threshold_value"] < issue["threshold_upper"] < 1950

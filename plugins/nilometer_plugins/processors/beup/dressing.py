@@ -22,7 +22,7 @@ _DECILE, _PERCENTILE = SCORES[-2:]
 _TRUSTS = np.linspace(0, 1, 11)
 _STRETCHES = 16
 """Parts of the archive whose scores count as independent."""
-_DOUBT = 50
+_DOUBT = 70
 """Runs at which the trust is halved, however good the scores."""
 _LEAST_KERNEL = 0.1
 _LEAST_CASES = 10
@@ -59,7 +59,7 @@ def trust(errors: Array, correction: Array, weights: Array, leads: int) -> Array
     change = (losses - losses[:, :1]) / (losses[:, :1].sum(axis=2, keepdims=True) + 1e-30)
     feared = (change.sum(axis=2) + change.std(axis=2) * np.sqrt(_STRETCHES)).reshape(leads, -1, len(_TRUSTS))
     return np.asarray(
-        _TRUSTS[(feared + feared.mean(axis=0)).argmin(axis=2)].ravel() * count / (count + _DOUBT)
+        _TRUSTS[(feared + feared.mean(axis=0)).argmin(axis=2)].ravel() * count**2 / (count**2 + _DOUBT**2)
     )
 
 

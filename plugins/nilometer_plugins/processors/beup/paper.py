@@ -37,9 +37,10 @@ def meta_distribution(centres: Array, width: Array) -> Array:
 
     The average is evaluated once, at points that crowd where the members do, and is read backwards.
     """
-    scores = 1.1 * curves.KNOTS
-    ranked = curves.of_sample(centres, scores)
-    grid = np.clip(ranked, np.fmin.reduce(centres), np.fmax.reduce(centres)) + width * scores[:, None, None]
+    low, high = np.fmin.reduce(centres), np.fmax.reduce(centres)
+    crowded = np.clip(curves.of_sample(centres), low, high)
+    even = np.linspace(low, high, len(curves.KNOTS))
+    grid = (crowded + 2 * even) / 3 + width * curves.KNOTS[:, None, None]
     below = np.zeros(grid.shape)
     for centre in np.where(np.isnan(centres), np.inf, centres):
         below += ndtr((grid - centre) / width)

@@ -69,8 +69,9 @@ class Beup(Processor[BeupOptions, Fitted]):
 
     def _fit(self, inputs: Inputs) -> Fitted:
         flows, options = inputs.observations.values, self.options
-        usual = mean_of(np.abs(flows))
-        transform = FourthRoot(np.where(usual > 0, 0.1 * usual, 1.0))
+        # The more a series goes below zero, the less zero means, and the nearer to straight the transform is.
+        scale = 0.1 * mean_of(np.abs(flows)) + 20 * mean_of(np.maximum(-flows, 0))
+        transform = FourthRoot(np.where(scale > 0, scale, 1.0))
         prior = Prior.fit(inputs, transform, options.family, options.conditioned_days)
         revision = (
             Likelihood.fit(inputs, _runs(inputs), prior, transform, options)

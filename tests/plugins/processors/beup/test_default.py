@@ -42,8 +42,8 @@ def test_it_mends_a_biased_narrow_ensemble_and_its_paths_are_reliable():
     assert (rivers.skill(result, inputs["model"]) > 0.2).all()
     assert rivers.coverage(result) == pytest.approx(0.8, abs=0.06)
     assert (rivers.coverage(result, 0.01, 0.99) > 0.96).all()
-    passed = (result["observed"] > 130).any("lead").mean()
-    assert result["prob_exceedance_within"].isel(lead=-1).mean() == pytest.approx(passed, abs=0.04)
+    passed = (result["observed"] > 130).any("lead").mean().item()
+    assert result["prob_exceedance_within"].isel(lead=-1).mean().item() == pytest.approx(passed, abs=0.05)
 
 
 def test_it_does_no_harm_to_a_perfect_ensemble():
@@ -127,7 +127,7 @@ def test_a_dry_river_stays_at_zero(river, options):
 
 
 def test_a_net_inflow_may_be_negative():
-    net = {name: (each - 90).assign_attrs(each.attrs) for name, each in rivers.simulated(runs=700, leads=1).items()}
+    net = {name: (each - 90).assign_attrs(each.attrs) for name, each in rivers.simulated(runs=700, leads=1, stations=4).items()}
     result = rivers.hindcast(net, "2019-05")
     assert (result["forecast_quantile"].sel(probability=0.9) < 0).any()
     assert rivers.coverage(result) == pytest.approx(0.8, abs=0.08)

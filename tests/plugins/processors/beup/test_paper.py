@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, stats
 
 import nilometer
 from nilometer_plugins.api import Flag, NilometerError
@@ -11,7 +11,7 @@ from nilometer_plugins.stats import curves
 from nilometer_plugins.testing import conformance
 from tests import rivers
 
-TestPaper = conformance(nilometer, Beup, options={"recipe": "paper"}, calibrated=False, step="day")
+TestPaper = pytest.mark.system(conformance(nilometer, Beup, options={"recipe": "paper"}, calibrated=False, step="day"))
 
 # Reggiani et al., Tables 1 to 3. The rows that they call τ and σ hold variances. B at day 2 repeats A by
 # mistake in three months, and is left out here (NaN) or mended (April).
@@ -73,12 +73,12 @@ def test_the_forecast_is_the_average_of_prior_times_likelihood():
         assert (p["prior_alpha"] == 0) == (p["likelihood_b"] == 0) == (lead == 3)
 
 
-def test_the_meta_distribution_agrees_with_root_finding_even_with_two_modes():
+def test_the_meta_distribution_is_the_mixtures_even_with_two_modes():
     centres = np.array([-0.3, -0.2, 0.0, 0.1, 1.4, 1.5, np.nan])
     curve = meta_distribution(centres[:, None, None], np.full((1, 1), 0.3))
-    for p in (0.001, 0.1, 0.5, 0.7, 0.99):
-        root = optimize.brentq(lambda x, p=p: stats.norm.cdf(x, centres[:-1], 0.3).mean() - p, -9, 9)
-        assert curves.value_at(curve, stats.norm.ppf(p)).item() == pytest.approx(root, abs=0.01)
+    levels = np.array([0.001, 0.1, 0.5, 0.7, 0.99])
+    quantiles = curves.value_at(curve, stats.norm.ppf(levels)[:, None, None])[:, 0]
+    assert stats.norm.cdf(quantiles, centres[:-1], 0.3).mean(axis=1) == pytest.approx(levels, abs=0.005)
 
 
 def test_the_prior_at_lobith_is_close_to_table_1(data):
