@@ -28,7 +28,14 @@ def skill() -> Iterator[Figure]:
         inputs = rivers.real(DATA, name)
         result = rivers.hindcast(inputs, start, horizon=days)
         paper = rivers.hindcast(inputs, start, horizon=days, options={"recipe": "paper"})
-        raw = nilometer.hindcast("raw", scheme="split", start=start, horizon=days, members=inputs["model"].sizes["member"], **inputs)
+        raw = nilometer.hindcast(
+            "raw",
+            scheme="split",
+            start=start,
+            horizon=days,
+            members=inputs["model"].sizes["member"],
+            **inputs,
+        )
         ours, theirs = (rivers.skill(each, inputs["model"]) for each in (result, paper))
         verified = float(nilometer.verify(result, reference=raw, resamples=0)["crpss"].mean())
         covered, least = rivers.coverage(result), _LEAST_MEAN.get(name)
@@ -39,7 +46,13 @@ def skill() -> Iterator[Figure]:
             f"≥ {least}" if least else "",
             ours.mean() >= least if least else None,
         )
-        yield Figure(f"{name}: CRPSS, worst day", f"{ours.min():.3f}", f"paper's recipe: {theirs.min():.3f}", "≥ −0.03", ours.min() >= -0.03)
+        yield Figure(
+            f"{name}: CRPSS, worst day",
+            f"{ours.min():.3f}",
+            f"paper's recipe: {theirs.min():.3f}",
+            "≥ −0.03",
+            ours.min() >= -0.03,
+        )
         yield Figure(
             f"{name}: 10-90% coverage by day",
             f"{covered.min():.2f}-{covered.max():.2f}",
@@ -47,7 +60,9 @@ def skill() -> Iterator[Figure]:
             "0.72-0.88",
             covered.min() >= 0.72 and covered.max() <= 0.88,
         )
-        yield Figure(f"{name}: 1-99% coverage", f"{rivers.coverage(result, 0.01, 0.99).mean():.3f}", "nominal: 0.98")
+        yield Figure(
+            f"{name}: 1-99% coverage", f"{rivers.coverage(result, 0.01, 0.99).mean():.3f}", "nominal: 0.98"
+        )
 
 
 def daily(folder: Path, settings: dict) -> tuple[float, float]:
@@ -71,10 +86,17 @@ def root_finding(model: xr.DataArray) -> dict[str, float]:
             for centres in np.log(model.values[-1, :, :, station].astype(float)):
                 bracket = centres.min() - 1, centres.max() + 1
                 for p in PROBABILITIES:
-                    optimize.brentq(lambda x, p=p, centres=centres: cdf((x - centres) / 0.25).mean() - p, *bracket, xtol=1e-4)
+                    optimize.brentq(
+                        lambda x, p=p, centres=centres: cdf((x - centres) / 0.25).mean() - p,
+                        *bracket,
+                        xtol=1e-4,
+                    )
 
     ways = {"scipy.stats.norm": stats.norm.cdf, "scipy.special.ndtr": special.ndtr}
-    return {name: timed(lambda cdf=cdf: solve(cdf), 3) * STATIONS / _SAMPLED_STATIONS for name, cdf in ways.items()}
+    return {
+        name: timed(lambda cdf=cdf: solve(cdf), 3) * STATIONS / _SAMPLED_STATIONS
+        for name, cdf in ways.items()
+    }
 
 
 def speed() -> Iterator[Figure]:
@@ -89,10 +111,14 @@ def speed() -> Iterator[Figure]:
             plain, warning = (fresh.submit(daily, folder, each).result() for each in ({}, _WARNINGS))
     yield Figure(f"Fit of {STATIONS:,} stations on {RUNS} runs", f"{fitting:.0f} s")
     for what, (seconds, memory) in {"Daily forecast": plain, "The same, with two warnings": warning}.items():
-        yield Figure(what, f"{seconds:.2f} s, {memory:.2f} GB", "", "< 5 s, < 1 GB", seconds < 5 and memory < 1)
+        yield Figure(
+            what, f"{seconds:.2f} s, {memory:.2f} GB", "", "< 5 s, < 1 GB", seconds < 5 and memory < 1
+        )
     for way, seconds in baselines.items():
         ratio = seconds / plain[0]
-        yield Figure(f"Speed against brentq on {way}", f"{ratio:.0f} times", f"{seconds:.0f} s", "≥ 50", ratio >= 50)
+        yield Figure(
+            f"Speed against brentq on {way}", f"{ratio:.0f} times", f"{seconds:.0f} s", "≥ 50", ratio >= 50
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ def simulated(runs=400, leads=4, members=20, stations=1, years=4, bias=0.3, told
     names, attrs = [f"s{number}" for number in range(stations)], {"units": "m3/s", "step": "day"}
     coords = {"init": days[-runs:], "lead": np.arange(leads), "member": np.arange(members), "station": names}
     return {
-        "observations": xr.DataArray(100 * np.exp(state[:-1]), {"time": days[:-1], "station": names}, attrs=attrs),
+        "observations": xr.DataArray(
+            100 * np.exp(state[:-1]), {"time": days[:-1], "station": names}, attrs=attrs
+        ),
         "model": xr.DataArray(100 * np.exp(paths), coords, attrs=attrs),
     }
 
@@ -51,7 +53,9 @@ def real(data, name):
 
 def hindcast(inputs, start, **settings):
     probabilities = [*MEMBER_LEVELS, 0.01, 0.1, 0.9, 0.99]
-    return nilometer.hindcast("beup", scheme="split", start=start, probabilities=probabilities, **inputs, **settings)
+    return nilometer.hindcast(
+        "beup", scheme="split", start=start, probabilities=probabilities, **inputs, **settings
+    )
 
 
 def skill(result, model):

@@ -41,7 +41,9 @@ def _forecasts(product: str, config: Path) -> "xr.Dataset":
         return open_forecasts(product)
     if product.endswith(".nc"):
         try:
-            return xr.open_dataset(product, engine="netcdf4", decode_times=xr.coders.CFDatetimeCoder(time_unit="s"))
+            return xr.open_dataset(
+                product, engine="netcdf4", decode_times=xr.coders.CFDatetimeCoder(time_unit="s")
+            )
         except OSError as error:
             raise NilometerError(f"Cannot read {product}: {error.strerror}. Check the path.") from None
     loaded = load(config)

@@ -64,7 +64,9 @@ def _by_form(single: object, table: object) -> BeforeValidator:
 def _period_or_stations(given: object) -> object:
     if isinstance(given, dict) and "return_period" in given:
         return ReturnPeriod.model_validate(given)
-    return given if isinstance(given, ReturnPeriod) else _LEVELS[isinstance(given, dict)].validate_python(given)
+    return (
+        given if isinstance(given, ReturnPeriod) else _LEVELS[isinstance(given, dict)].validate_python(given)
+    )
 
 
 _LEVELS: list[TypeAdapter[object]] = [TypeAdapter(FiniteFloat), TypeAdapter(dict[str, FiniteFloat])]
@@ -72,7 +74,9 @@ Level = Annotated[float | ReturnPeriod | dict[str, float], BeforeValidator(_peri
 Levels = Annotated[tuple[float, ...] | dict[str, Level], _by_form(tuple[FiniteFloat, ...], dict[str, Level])]
 Ratios = Annotated[float | dict[str, float], _by_form(Ratio, dict[str, Ratio])]
 Zones = Annotated[str | dict[str, str], _by_form(Zone, dict[str, Zone])]
-DamageTable = Annotated[tuple[tuple[FiniteFloat, FiniteFloat], ...], Field(max_length=200), AfterValidator(_rising)]
+DamageTable = Annotated[
+    tuple[tuple[FiniteFloat, FiniteFloat], ...], Field(max_length=200), AfterValidator(_rising)
+]
 DamageTables = Annotated[DamageTable | dict[str, DamageTable], _by_form(DamageTable, dict[str, DamageTable])]
 
 

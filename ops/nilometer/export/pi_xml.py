@@ -47,7 +47,9 @@ def write(issue: xr.Dataset, path: Path) -> None:
     if "station" not in one.dims:
         one = one.expand_dims(station=[str(one.coords.get("station", xr.DataArray(_name(one))).item())])
     series = list(_series(one))
-    flags = np.where(one["flag"].transpose("station", "lead").values.astype(int) & _DOUBTS, _DOUBTFUL, _RELIABLE)
+    flags = np.where(
+        one["flag"].transpose("station", "lead").values.astype(int) & _DOUBTS, _DOUBTFUL, _RELIABLE
+    )
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
         file.write('<TimeSeries xmlns="http://www.wldelft.nl/fews/PI" version="1.23">\n')
@@ -85,7 +87,11 @@ def _series(one: xr.Dataset) -> Iterator[tuple[list[str], str, Array]]:
             if qualifier:
                 yield [parameter, _element("qualifierId", f"{qualifier}_{label}")], units, values
             else:
-                yield [parameter, _element("ensembleId", "Nilometer"), _element("ensembleMemberIndex", label)], units, values
+                yield (
+                    [parameter, _element("ensembleId", "Nilometer"), _element("ensembleMemberIndex", label)],
+                    units,
+                    values,
+                )
 
 
 def _name(one: xr.Dataset) -> str:

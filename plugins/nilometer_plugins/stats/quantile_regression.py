@@ -56,7 +56,11 @@ class Design:
         ab = (a * once) @ b.mT
         ac = a @ (self._sides @ weighted).mT
         bc = b @ ((self._sides * self.kernel) @ weighted).mT
-        cc = self._sides @ np.einsum("pkn,pkn->pk", weighted, self.deviation)[..., None] * np.eye(2, dtype=a.dtype)
+        cc = (
+            self._sides
+            @ np.einsum("pkn,pkn->pk", weighted, self.deviation)[..., None]
+            * np.eye(2, dtype=a.dtype)
+        )
         return np.block([[(a * plain) @ a.mT, ab, ac], [ab.mT, (b * twice) @ b.mT, bc], [ac.mT, bc.mT, cc]])
 
     @cached_property

@@ -29,7 +29,9 @@ def forecast(observations=GAUGES, **settings):
 
 def test_the_chance_of_passing_at_any_time_is_that_of_the_joint_normal():
     within = forecast(thresholds=[11.0])["prob_exceedance_within"].isel(threshold=0, station=0)
-    expected = [1 - stats.multivariate_normal(cov=CORRELATION[:n, :n], seed=0).cdf(np.ones(n)) for n in range(1, 5)]
+    expected = [
+        1 - stats.multivariate_normal(cov=CORRELATION[:n, :n], seed=0).cdf(np.ones(n)) for n in range(1, 5)
+    ]
     assert within.values == pytest.approx(expected, abs=0.025)
     assert within[0] == pytest.approx(stats.norm.sf(1))
 
@@ -43,12 +45,16 @@ def test_an_ensembles_own_members_are_counted():
     inputs = rivers.simulated(runs=1, told=1, bias=0)
     level = float(inputs["model"].quantile(0.8))
     issue = nilometer.forecast("raw", **inputs, thresholds=[level])
-    assert issue["prob_exceedance_within"][0, -1].item() == pytest.approx((inputs["model"] > level).any("lead").mean())
+    assert issue["prob_exceedance_within"][0, -1].item() == pytest.approx(
+        (inputs["model"] > level).any("lead").mean()
+    )
 
 
 def test_a_forecast_without_paths_takes_the_persistence_of_past_years():
     level = float(GAUGES.quantile(0.7))
-    issue = nilometer.forecast("climatology", observations=GAUGES, horizon=5, thresholds=[level]).isel(init=0, threshold=0)
+    issue = nilometer.forecast("climatology", observations=GAUGES, horizon=5, thresholds=[level]).isel(
+        init=0, threshold=0
+    )
     daily, within = issue["prob_exceedance"], issue["prob_exceedance_within"][-1]
     assert (within > daily.max("lead") + 0.03).all()
     assert (within < 1 - (1 - daily).prod("lead") - 0.1).all()
@@ -61,7 +67,9 @@ def test_a_warning_is_given_from_the_cost_loss_ratio_and_never_denied_for_want_o
     assert issue["warning_within"].sel(threshold="alert", station="s0").values.tolist() == [0, 1, 1, 1]
 
 
-@pytest.mark.parametrize("table", [[[9, 0], [11, 100], [13, 900]], [[0, 5], [1e4, 1e6]], [[14, 0], [15, 1e9]]])
+@pytest.mark.parametrize(
+    "table", [[[9, 0], [11, 100], [13, 900]], [[0, 5], [1e4, 1e6]], [[14, 0], [15, 1e9]]]
+)
 def test_expected_damage_is_the_integral_of_cost_times_density(table):
     def integrand(x):
         return np.interp(x, *np.transpose(table)) * stats.norm.pdf(x, 10)
@@ -101,7 +109,10 @@ def test_a_short_record_gives_no_return_level_and_says_so():
     [
         ({"thresholds": {"flood": {"s11": 1}}}, "Did you mean 's1'"),
         ({"thresholds": {"flood": {"return_perod": 5}}}, "Did you mean 'return_period'"),
-        ({"thresholds": {"flood": {"return_period": 1}}}, "^[^.]*'thresholds.flood.return_period' is 1: [^.]*than 1.$"),
+        (
+            {"thresholds": {"flood": {"return_period": 1}}},
+            "^[^.]*'thresholds.flood.return_period' is 1: [^.]*than 1.$",
+        ),
         ({"thresholds": {"return_period": 5}}, "needs a name"),
         ({"cost_loss": 0.1}, "nothing to warn of"),
         ({"thresholds": [1], "cost_loss": 2}, "^[^.]*'cost_loss' is 2: [^.]*than 1.$"),

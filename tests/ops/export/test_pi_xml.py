@@ -15,8 +15,15 @@ NAMES = ["Köln & <Deutz>", "s1"]
 
 @pytest.fixture(scope="module")
 def issue():
-    inputs = {role: each.assign_coords(station=NAMES) for role, each in rivers.simulated(runs=2, stations=2).items()}
-    settings = {"thresholds": {"alert": {"s1": 150}}, "cost_loss": 0.2, "gauge_timezone": "-06:00", "units": "cfs"}
+    inputs = {
+        role: each.assign_coords(station=NAMES) for role, each in rivers.simulated(runs=2, stations=2).items()
+    }
+    settings = {
+        "thresholds": {"alert": {"s1": 150}},
+        "cost_loss": 0.2,
+        "gauge_timezone": "-06:00",
+        "units": "cfs",
+    }
     return nilometer.forecast("beup", **inputs, **settings, leads=[0, 1, 3], members=5)
 
 
@@ -28,7 +35,9 @@ def test_what_is_written_reads_back_on_the_same_days(issue, tmp_path):
         "Q.fs/quantile_0.9": issue["forecast_quantile"].sel(probability=0.9),
         "Q.fs/warning_alert": issue["warning"].sel(threshold="alert"),
     }.items():
-        xr.testing.assert_allclose(nilometer.read(path, variable), expected.reset_coords(drop=True), rtol=1e-6)
+        xr.testing.assert_allclose(
+            nilometer.read(path, variable), expected.reset_coords(drop=True), rtol=1e-6
+        )
     assert nilometer.read(path, "Q.fs").units == "ft3/s"
 
 
@@ -37,11 +46,17 @@ def test_a_day_is_stamped_with_its_end_and_a_fallback_is_doubtful(issue, tmp_pat
     root = ElementTree.parse(path).getroot()
     assert root.findtext("{http://www.wldelft.nl/fews/PI}timeZone") == "-6.0"
     first = root.find(".//{*}event").attrib
-    assert (root.find(".//{*}forecastDate").get("date"), first["date"], first["flag"]) == ("2020-01-01", "2020-01-02", "3")
+    assert (root.find(".//{*}forecastDate").get("date"), first["date"], first["flag"]) == (
+        "2020-01-01",
+        "2020-01-02",
+        "3",
+    )
 
 
 def test_a_monthly_series_without_stations_reads_back(tmp_path):
-    series = xr.DataArray(np.arange(240.0), {"time": xr.date_range("2000", periods=240, freq="MS")}, name="level")
+    series = xr.DataArray(
+        np.arange(240.0), {"time": xr.date_range("2000", periods=240, freq="MS")}, name="level"
+    )
     monthly = nilometer.forecast("climatology", observations=series, horizon=3)
     export(monthly, tmp_path / "out.xml")
     back = nilometer.read(tmp_path / "out.xml", "level/mean", station="level")
@@ -50,7 +65,12 @@ def test_a_monthly_series_without_stations_reads_back(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "asked", "message"),
-    [("a.doc", {}, "tells no format"), ("a.xml", {"format": "pixml"}, "Did you mean"), ("a.xml", {"init": "1999"}, "no issue for 1999"), ("no/a.xml", {}, "Cannot write")],
+    [
+        ("a.doc", {}, "tells no format"),
+        ("a.xml", {"format": "pixml"}, "Did you mean"),
+        ("a.xml", {"init": "1999"}, "no issue for 1999"),
+        ("no/a.xml", {}, "Cannot write"),
+    ],
 )
 def test_a_refusal_leaves_nothing_behind(issue, tmp_path, name, asked, message):
     with pytest.raises(NilometerError, match=message):

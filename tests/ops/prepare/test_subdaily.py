@@ -33,8 +33,12 @@ def test_each_station_may_have_its_own_zone_and_step():
 
 
 def test_dense_readings_in_a_flood_do_not_outweigh_the_rest():
-    times = pd.date_range("2024-01-01", periods=24, freq="h").union(pd.date_range("2024-01-01T12", periods=12, freq="5min"))
-    assert days(xr.DataArray(np.where(times.hour == 12, 25.0, 1.0), {"time": times})).item() == pytest.approx(2)
+    times = pd.date_range("2024-01-01", periods=24, freq="h").union(
+        pd.date_range("2024-01-01T12", periods=12, freq="5min")
+    )
+    assert days(xr.DataArray(np.where(times.hour == 12, 25.0, 1.0), {"time": times})).item() == pytest.approx(
+        2
+    )
 
 
 def test_a_short_gap_is_bridged_and_a_long_one_loses_the_day():
@@ -56,15 +60,22 @@ def test_less_than_a_day_is_refused():
 
 def test_a_run_keeps_only_whole_days_and_the_last_of_a_day():
     inits = np.array(["2024-01-01T06", "2024-01-01T12"], "M8[s]")
-    runs = xr.DataArray(np.arange(24.0).reshape(2, 12), {"init": inits, "lead": np.arange(1, 13) * np.timedelta64(6, "h")})
+    runs = xr.DataArray(
+        np.arange(24.0).reshape(2, 12), {"init": inits, "lead": np.arange(1, 13) * np.timedelta64(6, "h")}
+    )
     daily = days(runs, "-06:00")  # local days begin at 06 UTC
     assert (daily["init"].values, daily["lead"].values.tolist()) == (np.datetime64("2024-01-01"), [1, 2])
     np.testing.assert_allclose(daily, [[15.5, 19.5]])
 
 
 def test_a_real_hourly_run_and_gauge_give_a_daily_forecast(data):
-    gauge, run = (nilometer.read(data / f"river/formats/fews_netcdf_{kind}_rhine.nc") for kind in ("observed", "ensemble"))
+    gauge, run = (
+        nilometer.read(data / f"river/formats/fews_netcdf_{kind}_rhine.nc")
+        for kind in ("observed", "ensemble")
+    )
     issue = nilometer.forecast("raw", observations=gauge, model=run, gauge_timezone="Europe/Amsterdam")
     hours = run.sel(station="H-RN-0001", lead=slice(np.timedelta64(15, "h"), np.timedelta64(38, "h")))
-    assert issue["forecast_mean"].sel(station="H-RN-0001", lead=1).item() == pytest.approx(hours.mean().item())
+    assert issue["forecast_mean"].sel(station="H-RN-0001", lead=1).item() == pytest.approx(
+        hours.mean().item()
+    )
     assert issue.attrs["timezone"] == "Europe/Amsterdam"

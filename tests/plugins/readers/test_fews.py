@@ -9,7 +9,9 @@ from nilometer_plugins.api import NilometerError
 
 
 def series(events, header="", kind="instantaneous", seconds=86400, parameter="Q"):
-    rows = "".join(f'<event date="{stamp[:10]}" time="{stamp[11:] or "00:00:00"}" {rest}/>' for stamp, rest in events)
+    rows = "".join(
+        f'<event date="{stamp[:10]}" time="{stamp[11:] or "00:00:00"}" {rest}/>' for stamp, rest in events
+    )
     return (
         f"<series><header><type>{kind}</type><locationId>Köln</locationId><parameterId>{parameter}</parameterId>"
         f'<timeStep unit="second" multiplier="{seconds}"/><missVal>-1</missVal>{header}</header>{rows}</series>'
@@ -39,7 +41,9 @@ def test_every_event_of_a_real_ensemble_is_in_its_place(data, name, init, sizes)
     assert (runs.dims, runs.shape, runs.units) == (("init", "lead", "member", "station"), sizes, "m3/s")
     assert runs["init"] == np.datetime64(init)
     for text in path.read_text().split("<series>")[1:]:
-        station, member = (re.search(f"<{tag}>(.*)<", text)[1] for tag in ("locationId", "ensembleMemberIndex"))
+        station, member = (
+            re.search(f"<{tag}>(.*)<", text)[1] for tag in ("locationId", "ensembleMemberIndex")
+        )
         events = re.findall(r'<event date="(.*?)" time="(.*?)" value="(.*?)"', text)
         leads = np.array([f"{day}T{time}" for day, time, _ in events], "M8[s]") - np.datetime64(init)
         values = [np.nan if value == "-999.0" else float(value) for *_, value in events]
@@ -66,14 +70,21 @@ def test_real_netcdf_matches_its_raw_numbers(data, name, variable):
     if name == "ensemble":
         assert array["init"] == np.datetime64("2024-11-10T08")
         array = array.isel(init=0)
-    np.testing.assert_array_equal(array["time"] if name == "observed" else array["init"] + array["lead"], times)
+    np.testing.assert_array_equal(
+        array["time"] if name == "observed" else array["init"] + array["lead"], times
+    )
     np.testing.assert_array_equal(array, values)
     assert (array.units, array["station"].values[1]) == ("m3/s", "H-RN-0689")
 
 
 @pytest.mark.parametrize(
     ("kind", "options", "first"),
-    [("instantaneous", {}, "02"), ("mean", {}, "01"), ("mean", {"stamp": "start"}, "02"), ("instantaneous", {"stamp": "end"}, "01")],
+    [
+        ("instantaneous", {}, "02"),
+        ("mean", {}, "01"),
+        ("mean", {"stamp": "start"}, "02"),
+        ("instantaneous", {"stamp": "end"}, "01"),
+    ],
 )
 def test_a_mean_is_stamped_with_its_end(read, kind, options, first):
     assert read(series(TWO_DAYS, kind=kind), **options)["time"][0] == np.datetime64(f"2024-01-{first}")
@@ -98,7 +109,9 @@ def test_any_encoding_reads_alike(read, encoding):
 
 def test_several_runs_and_named_members(read):
     header = '<ensembleMemberId>{}</ensembleMemberId><forecastDate date="2024-01-0{}" time="06:00:00"/>'
-    runs = read("".join(series(TWO_DAYS[day - 1 :], header.format(name, day)) for name in "ab" for day in (1, 2)))
+    runs = read(
+        "".join(series(TWO_DAYS[day - 1 :], header.format(name, day)) for name in "ab" for day in (1, 2))
+    )
     assert runs["member"].values.tolist() == ["a", "b"]
     np.testing.assert_array_equal(runs.sel(member="b", lead=[1, 2])[..., 0], [[1, 2], [2, np.nan]])
 

@@ -16,11 +16,17 @@ def test_a_real_file_has_each_mean_on_the_day_before_its_valid_time(data, kind, 
     path = data / f"river/archives/GloFAS-{kind}_{station}.nc"
     array = nilometer.read(path)
     with netCDF4.Dataset(path) as raw:
-        ends = np.array(netCDF4.num2date(raw["valid_time"][:], raw["valid_time"].units, only_use_cftime_datetimes=False), "M8[s]")
+        ends = np.array(
+            netCDF4.num2date(raw["valid_time"][:], raw["valid_time"].units, only_use_cftime_datetimes=False),
+            "M8[s]",
+        )
         values = raw["dis24"][:].filled(np.nan)
     if "reforecast" in kind:
         assert array["lead"].values.tolist() == [*range(10), 11, 13, 15, 17, 19, 24, 29]
-        starts, array = array["init"].values[:, None] + array["lead"].values * DAY, array.transpose("member", ...)
+        starts, array = (
+            array["init"].values[:, None] + array["lead"].values * DAY,
+            array.transpose("member", ...),
+        )
     else:
         starts = array["time"].values
     np.testing.assert_array_equal(starts + DAY, ends)
@@ -30,7 +36,9 @@ def test_a_real_file_has_each_mean_on_the_day_before_its_valid_time(data, kind, 
 
 def read(tmp_path, dims, coords):
     shape = [len(coords[dim][1]) for dim in dims]
-    xr.Dataset({"dis24": (dims, np.ones(shape), {"units": "m**3 s**-1"})}, coords).to_netcdf(tmp_path / "g.nc")
+    xr.Dataset({"dis24": (dims, np.ones(shape), {"units": "m**3 s**-1"})}, coords).to_netcdf(
+        tmp_path / "g.nc"
+    )
     return nilometer.read(tmp_path / "g.nc")
 
 
@@ -40,14 +48,22 @@ def test_a_reanalysis_with_only_its_ends(tmp_path, clock):
 
 
 def test_one_run_with_a_scalar_time(tmp_path):
-    coords = {"step": ("step", [24, 48], {"units": "hours"}), "time": ((), DAYS[0], ISSUED), "valid_time": ("step", DAYS[1:])}
+    coords = {
+        "step": ("step", [24, 48], {"units": "hours"}),
+        "time": ((), DAYS[0], ISSUED),
+        "valid_time": ("step", DAYS[1:]),
+    }
     runs = read(tmp_path, ["step"], coords)
     assert (runs["init"].values, runs["lead"].values.tolist()) == (DAYS[0], [0, 1])
 
 
 def test_the_data_stores_newer_names(tmp_path):
     coords = {
-        "forecast_period": ("forecast_period", [24, 72], {"units": "hours", "standard_name": "forecast_period"}),
+        "forecast_period": (
+            "forecast_period",
+            [24, 72],
+            {"units": "hours", "standard_name": "forecast_period"},
+        ),
         "forecast_reference_time": ("forecast_reference_time", DAYS, ISSUED),
     }
     assert read(tmp_path, list(coords), coords)["lead"].values.tolist() == [0, 2]

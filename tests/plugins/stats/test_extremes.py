@@ -15,7 +15,9 @@ def test_the_fit_has_the_samples_l_moments():
 def test_the_limits_hold_the_true_level_nine_times_in_ten():
     truth = stats.genextreme(-0.1, 100, 30)
     found = extremes.return_levels(truth.rvs((40, 1000), random_state=2), 20)
-    assert np.mean((found.lower < truth.ppf(0.95)) & ~(found.upper < truth.ppf(0.95))) == pytest.approx(0.9, abs=0.035)
+    assert np.mean((found.lower < truth.ppf(0.95)) & ~(found.upper < truth.ppf(0.95))) == pytest.approx(
+        0.9, abs=0.035
+    )
 
 
 def test_constant_and_empty_records_have_no_level():

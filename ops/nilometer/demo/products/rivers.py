@@ -62,11 +62,18 @@ def write(folder: Path, today: date) -> str:
         flows.append(mean * (0.4 + 1.2 * state) * (1.12 + 0.1 * np.sin(inits / 17))[:, None, None])
 
     stations, attrs = list(_STATIONS), {"units": "m3/s", "long_name": "river discharge"}
-    runs = {"init": days[inits], "lead": np.arange(_LEADS), "member": np.arange(_MEMBERS), "station": stations}
+    runs = {
+        "init": days[inits],
+        "lead": np.arange(_LEADS),
+        "member": np.arange(_MEMBERS),
+        "station": stations,
+    }
     for name, values, coords in (
         ("gauges", gauges[:_DAYS], {"time": days[:_DAYS], "station": stations}),
         ("river-runs", np.stack(flows, axis=1), runs),
     ):
-        array = xr.DataArray(values.astype(np.float32), coords, list(coords), "discharge", attrs | {"step": "day"})
+        array = xr.DataArray(
+            values.astype(np.float32), coords, list(coords), "discharge", attrs | {"step": "day"}
+        )
         array.to_netcdf(folder / f"simulated-{name}.nc")
     return TABLES % days[_DAYS - 150]

@@ -192,7 +192,9 @@ def _learn(
     shape = usable.shape[1:]
     usual_widths = np.nan_to_num(mean_of(np.where(usable, widths, np.nan).swapaxes(0, 1)))
     design = _design(shifts, widths, usual_widths, ensemble, SCORES)
-    single = Design(*(each.astype(np.float32) for each in (design.shift, design.width, design.deviation, design.kernel)))
+    single = Design(
+        *(each.astype(np.float32) for each in (design.shift, design.width, design.deviation, design.kernel))
+    )
     known, observed, raw = _cells(usable), _cells(np.nan_to_num(truth)), _cells(np.nan_to_num(ensemble))
     errors = np.where(known[:, None], observed[:, None] - raw, 0.0)
     count = known.sum(axis=1, keepdims=True)

@@ -22,7 +22,9 @@ def today(river):
     file = io.BytesIO()
     nilometer.fit("beup", **river).save(file)
     fit = Fit.load(io.BytesIO(file.getvalue()))
-    return lambda **changed: nilometer.forecast("beup", fit=fit, **(river | changed)).squeeze(["init", "station"])
+    return lambda **changed: nilometer.forecast("beup", fit=fit, **(river | changed)).squeeze(
+        ["init", "station"]
+    )
 
 
 def width(issue):
@@ -42,8 +44,10 @@ def test_it_mends_a_biased_narrow_ensemble_and_its_paths_are_reliable():
     assert (rivers.skill(result, inputs["model"]) > 0.2).all()
     assert rivers.coverage(result) == pytest.approx(0.8, abs=0.06)
     assert (rivers.coverage(result, 0.01, 0.99) > 0.96).all()
-    passed = (result["observed"] > 130).any("lead").mean().item()
-    assert result["prob_exceedance_within"].isel(lead=-1).mean().item() == pytest.approx(passed, abs=0.05)
+    perfect = rivers.simulated(runs=800, stations=4, leads=3, members=100, bias=0, told=1)["model"]
+    error = result["prob_exceedance_within"].isel(lead=-1) - (perfect > 130).any("lead").mean("member")
+    assert abs(error.mean()) < 0.04
+    assert abs(error).mean() < 0.08
 
 
 def test_it_does_no_harm_to_a_perfect_ensemble():
@@ -102,7 +106,9 @@ def test_a_short_or_empty_archive_gives_a_flagged_fallback_with_the_same_variabl
     asked = {"observations": river["observations"], "options": options, "thresholds": {"alert": 150}}
     full = nilometer.forecast("beup", model=river["model"], **asked)
     short = nilometer.forecast("beup", model=river["model"][-runs:], **asked)
-    assert {name: each.sizes for name, each in short.items()} == {name: each.sizes for name, each in full.items()}
+    assert {name: each.sizes for name, each in short.items()} == {
+        name: each.sizes for name, each in full.items()
+    }
     assert (short["flag"] & Flag.FALLBACK_USED).all()
     assert_sound(short)
     assert (width(short) > 0.5 * width(full)).all()
@@ -127,7 +133,10 @@ def test_a_dry_river_stays_at_zero(river, options):
 
 
 def test_a_net_inflow_may_be_negative():
-    net = {name: (each - 90).assign_attrs(each.attrs) for name, each in rivers.simulated(runs=700, leads=1, stations=4).items()}
+    net = {
+        name: (each - 90).assign_attrs(each.attrs)
+        for name, each in rivers.simulated(runs=700, leads=1, stations=4).items()
+    }
     result = rivers.hindcast(net, "2019-05")
     assert (result["forecast_quantile"].sel(probability=0.9) < 0).any()
     assert rivers.coverage(result) == pytest.approx(0.8, abs=0.08)
@@ -146,7 +155,9 @@ def test_a_record_too_short_is_refused(river):
 
 @RECIPES
 def test_the_near_dry_lgnn5_gives_sound_quantiles(data, options):
-    result = nilometer.hindcast("beup", scheme="split", start="1985-11", options=options, **rivers.real(data, "LGNN5"))
+    result = nilometer.hindcast(
+        "beup", scheme="split", start="1985-11", options=options, **rivers.real(data, "LGNN5")
+    )
     assert_sound(result)
     assert result["forecast_quantile"].min() >= 0
 

@@ -11,7 +11,9 @@ from nilometer_plugins.stats import curves
 from nilometer_plugins.testing import conformance
 from tests import rivers
 
-TestPaper = pytest.mark.system(conformance(nilometer, Beup, options={"recipe": "paper"}, calibrated=False, step="day"))
+TestPaper = pytest.mark.system(
+    conformance(nilometer, Beup, options={"recipe": "paper"}, calibrated=False, step="day")
+)
 
 # Reggiani et al., Tables 1 to 3. The rows that they call τ and σ hold variances. B at day 2 repeats A by
 # mistake in three months, and is left out here (NaN) or mended (April).
@@ -62,13 +64,24 @@ def test_the_forecast_is_the_average_of_prior_times_likelihood():
     latest, before = score(gauge.values[:-3:-1])
     eta = np.linspace(-8, 8, 8001)
     for lead in (0, 3):
-        p = {name[6:]: float(each.sel(lead=lead)) for name, each in issue.items() if name.startswith("param_")}
+        p = {
+            name[6:]: float(each.sel(lead=lead)) for name, each in issue.items() if name.startswith("param_")
+        }
         centre = p["prior_alpha"] * latest + p["prior_beta"] * before + p["prior_gamma"]
         prior = stats.norm.pdf(eta, centre, p["prior_variance"] ** 0.5)
-        expected = p["likelihood_a"] * eta + p["likelihood_b"] * latest + p["likelihood_c"] * before + p["likelihood_d"]
+        expected = (
+            p["likelihood_a"] * eta
+            + p["likelihood_b"] * latest
+            + p["likelihood_c"] * before
+            + p["likelihood_d"]
+        )
         members = score(inputs["model"].values[-1, lead])
-        mass = integrate.cumulative_trapezoid(prior * stats.norm.pdf(members, expected, p["likelihood_variance"] ** 0.5), eta, initial=0)
-        reached = np.interp(score(issue["forecast_quantile"].sel(lead=lead)), eta, (mass / mass[:, -1:]).mean(axis=0))
+        mass = integrate.cumulative_trapezoid(
+            prior * stats.norm.pdf(members, expected, p["likelihood_variance"] ** 0.5), eta, initial=0
+        )
+        reached = np.interp(
+            score(issue["forecast_quantile"].sel(lead=lead)), eta, (mass / mass[:, -1:]).mean(axis=0)
+        )
         assert reached == pytest.approx([0.02, 0.5, 0.9], abs=1e-3)
         assert (p["prior_alpha"] == 0) == (p["likelihood_b"] == 0) == (lead == 3)
 
@@ -82,8 +95,15 @@ def test_the_meta_distribution_is_the_mixtures_even_with_two_modes():
 
 
 def test_the_prior_at_lobith_is_close_to_table_1(data):
-    gauge = nilometer.read(data / "river/formats/rhine_lobith_daily_1901-2022.csv").sel(time=slice("1901", "2007"))
-    run = gauge[-5:].rename(time="lead").assign_coords(lead=range(5)).expand_dims(init=[np.datetime64("2008-01-01")])
+    gauge = nilometer.read(data / "river/formats/rhine_lobith_daily_1901-2022.csv").sel(
+        time=slice("1901", "2007")
+    )
+    run = (
+        gauge[-5:]
+        .rename(time="lead")
+        .assign_coords(lead=range(5))
+        .expand_dims(init=[np.datetime64("2008-01-01")])
+    )
     issue = nilometer.forecast("beup", observations=gauge, model=run, options=PAPER).isel(init=0)
     for lead in range(3):
         alpha, beta, _, variance = TABLES[f"{lead + 1} Jan"][:4]
@@ -111,8 +131,12 @@ def test_a_month_without_runs_falls_back_on_the_prior():
 
 def test_the_residual_checks_tell_good_residuals_from_bad():
     x, noise = np.random.default_rng(0).standard_normal((2, 4000))
-    residuals = np.stack([noise, np.convolve(noise, [1, 1], "same"), noise * np.exp(x / 2), np.exp(noise)], -1)
-    checks = Regression.of((x[:, None] + residuals)[:, None, None], [x[:, None, None, None]]).checks(np.arange(4000))[:, 0]
+    residuals = np.stack(
+        [noise, np.convolve(noise, [1, 1], "same"), noise * np.exp(x / 2), np.exp(noise)], -1
+    )
+    checks = Regression.of((x[:, None] + residuals)[:, None, None], [x[:, None, None, None]]).checks(
+        np.arange(4000)
+    )[:, 0]
     assert checks[:, 0] == pytest.approx([0, 0, 1], abs=0.05)
     assert checks[0, 1] == pytest.approx(0.5, abs=0.05)
     assert checks[1, 2] > 0.4
