@@ -33,7 +33,7 @@ def skill() -> Iterator[Figure]:
             scheme="split",
             start=start,
             horizon=days,
-            members=inputs["model"].sizes["member"],
+            probabilities=result["probability"],
             **inputs,
         )
         ours, theirs = (rivers.skill(each, inputs["model"]) for each in (result, paper))
@@ -128,7 +128,7 @@ if __name__ == "__main__":
         "CRPSS is against the raw ensemble, by `scores` on 100 quantiles, with one fit on the years before those "
         "verified: Folsom 2020-2024, GloFAS 2013-2018, whose truth is a reanalysis. The speed is that of the default "
         f"recipe on {STATIONS:,} simulated stations × {MEMBERS} members × {DAYS} days, in a new process, from reading "
-        "the stored fit and the inputs to the finished dataset, imports aside. The baseline finds only the 17 quantiles "
+        "the stored fit and the inputs to the finished dataset, imports aside. The baseline finds only 17 quantiles "
         f"of each station's mixture, and is scaled up from {_SAMPLED_STATIONS} stations.",
         [*skill(), *speed()],
     )

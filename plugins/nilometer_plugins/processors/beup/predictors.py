@@ -128,8 +128,18 @@ class Norms:
     """The ensemble's median spread, (lead, site)."""
 
 
-def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> tuple[Array, Array]:
-    """`SHIFTS`, 0 where unknown, and `WIDTHS`, NaN where unknown: (predictor, init, lead, site).
+@dataclass(frozen=True)
+class Predictors:
+    shifts: Array
+    """`SHIFTS`, 0 where unknown, (predictor, init, lead, site)."""
+    widths: Array
+    """`WIDTHS`, NaN where unknown."""
+    unit: Array
+    """The `usual_error` at the ensemble's mean, (init, lead, site)."""
+
+
+def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> Predictors:
+    """What a correction may be made of.
 
     Args:
         spread: Of the ensemble, (init, lead, site).
@@ -171,4 +181,6 @@ def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> t
         _faded(np.abs(by_lead), 0.95),
         np.abs(reading - mean),
     )
-    return np.nan_to_num(np.stack(np.broadcast_arrays(*shifts))), np.stack(np.broadcast_arrays(*widths))
+    return Predictors(
+        np.nan_to_num(np.stack(np.broadcast_arrays(*shifts))), np.stack(np.broadcast_arrays(*widths)), unit
+    )

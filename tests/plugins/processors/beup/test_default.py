@@ -77,6 +77,12 @@ def test_a_late_gauge_is_flagged_and_does_not_upset_the_forecast(river, today, m
     np.testing.assert_allclose(issue["forecast_mean"], today()["forecast_mean"], rtol=0.15)
 
 
+def test_without_recent_runs_no_error_is_fed_back_and_that_is_flagged(river, today):
+    issue = today(model=river["model"][-1:])
+    assert (issue["flag"] == Flag.FALLBACK_USED).all()
+    np.testing.assert_allclose(issue["forecast_mean"], today()["forecast_mean"], rtol=0.15)
+
+
 def test_the_number_of_members_hardly_matters(river, today):
     runs = river["model"][-30:]
     doubled = runs.isel(member=np.tile(runs["member"], 2)).assign_coords(member=range(40))
