@@ -28,6 +28,7 @@ def likeliest(text):
     return float(re.search(r"Maximum likelihood +(\S+)", text)[1])
 
 
+@pytest.mark.system
 def test_the_nile_is_persistent_and_its_name_stays_text(diagnose, tmp_path):
     name = r"[bold]flow $\x$"
     code, text = diagnose(nile(), "--out", tmp_path / "nile.png", name=name)
@@ -38,6 +39,7 @@ def test_the_nile_is_persistent_and_its_name_stays_text(diagnose, tmp_path):
     assert matplotlib.image.imread(tmp_path / "nile.png")[..., 0].std() > 0.05
 
 
+@pytest.mark.system
 def test_neither_seasons_nor_a_removed_trend_pass_for_persistence(diagnose):
     months = np.arange(480)
     values = np.random.default_rng(0).normal(size=480) + 5 * np.cos(months * np.pi / 6) + months / 50
