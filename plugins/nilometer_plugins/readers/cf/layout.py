@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 LAZY_BYTES = 2**27
 """A variable larger than this stays on disk until it is used."""
+_BAND_BYTES = 32_000_000
 _STEPS = ("day", "month", "year", "subdaily")
 _UNDECLARED_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -99999.99)
 _ANCILLARY = r"(^|_)(count|flags?|qc|quality|err(or)?|unc(ertainty)?|mask|weights?|bnds|bounds)($|_)"
@@ -52,7 +53,7 @@ def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.Data
     """The variable `name` of a dataset whose times may still be numbers."""
     attrs = dataset[name].attrs
     if dataset[name].nbytes > LAZY_BYTES:
-        dataset = dataset.assign({name: dataset[name].chunk("auto")})
+        dataset = dataset.assign({name: dataset[name].chunk(_bands(dataset, name))})
     dataset = _select(dataset, options.select)
     axes = axes_of(dataset, name)
     array = xr.DataArray(dataset[name].variable.to_base_variable(), name=name).drop_encoding()
@@ -82,6 +83,19 @@ def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.Data
     filled = array.isin(np.array(_UNDECLARED_FILLS, array.dtype)) | (abs(array) >= 1e19)
     array = array.copy(data=array.where(~filled).data)
     return array.transpose(*DIMENSIONS, missing_dims="ignore")
+
+
+def _bands(dataset: xr.Dataset, name: str) -> Any:
+    """Chunks that are bands of sites, as forecasts are made band by band; but none splits one on disk."""
+    array, axes = dataset[name], axes_of(dataset, name)
+    along = [dataset[axes[role]].dims for role in ("station", "lat") if role in axes]
+    if not along or len(along[0]) != 1:
+        return "auto"
+    dim = along[0][0]
+    rows = max(1, _BAND_BYTES * array.sizes[dim] // array.nbytes)
+    on_disk = array.encoding.get("preferred_chunks", {}).get(dim, 1)
+    others = dict.fromkeys(array.dims, -1 if on_disk <= rows else "auto")
+    return others | {dim: -(-rows // on_disk) * on_disk}
 
 
 def _select(dataset: xr.Dataset, wanted: dict[str, float | str]) -> xr.Dataset:
