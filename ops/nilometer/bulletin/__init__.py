@@ -1,5 +1,14 @@
-"""The monthly bulletin: one HTML page with a fan chart and a table for each product."""
+"""The monthly bulletin: one content model, published as HTML, PDF and JSON."""
 
-from nilometer.bulletin.page import publish_bulletin
+from datetime import datetime
+from typing import TYPE_CHECKING
 
-__all__ = ["publish_bulletin"]
+if TYPE_CHECKING:
+    from nilometer.config import Config
+
+
+def publish_bulletin(config: "Config", as_of: datetime | None = None) -> str:
+    """Publish the month's bulletin from the store, unless it would say the same as before. Returns its page."""
+    from nilometer.bulletin.page import publish_bulletin as publish  # the configuration imports this package
+
+    return publish(config, as_of)
