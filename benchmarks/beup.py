@@ -14,6 +14,7 @@ import nilometer
 from benchmarks.report import DATA, Figure, report, timed
 from nilometer.engine import Fit
 from nilometer.engine.settings import PROBABILITIES
+from nilometer.registry import installed
 from tests import rivers
 
 STATIONS, MEMBERS, DAYS = 1000, 51, 15
@@ -67,7 +68,7 @@ def skill() -> Iterator[Figure]:
 
 def daily(folder: Path, settings: dict) -> tuple[float, float]:
     """Seconds from the stored files to the forecast, and the process's peak memory in GB."""
-    nilometer.registry.installed().offers("processor")
+    installed().offers("processor")
     start = time.perf_counter()
     inputs = {role: xr.load_dataarray(folder / f"{role}.nc") for role in ("observations", "model")}
     issue = nilometer.forecast("beup", fit=Fit.load(folder / "fit.npz"), **inputs, **settings)

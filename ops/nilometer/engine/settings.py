@@ -1,7 +1,7 @@
 """What is asked of a forecast, whichever processor makes it."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -55,7 +55,7 @@ def _rising(table: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float]
     return table
 
 
-def _by_form(single: object, table: object) -> BeforeValidator:
+def _by_form(single: Any, table: Any) -> BeforeValidator:
     """Checks a setting that may be a table against the one form that is meant, and so names only its faults."""
     adapters: list[TypeAdapter[object]] = [TypeAdapter(each) for each in (single, table)]
     return BeforeValidator(lambda given: adapters[isinstance(given, dict)].validate_python(given))

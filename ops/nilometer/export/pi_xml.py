@@ -98,7 +98,7 @@ def _name(one: xr.Dataset) -> str:
     return str(one.attrs.get("product") or one.attrs.get("variable") or "forecast")
 
 
-def _hours_east(one: xr.Dataset, init: np.datetime64) -> float:
+def _hours_east(one: xr.Dataset, init: Array) -> float:
     """A file has one zone: that of the gauges at the init if they share it, else UTC. Dates are local anyway."""
     text = one.attrs.get("timezone", "UTC")
     names = set(json.loads(text).values()) if text.startswith("{") else {text}

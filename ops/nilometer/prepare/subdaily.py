@@ -117,7 +117,7 @@ def _between(values: Array, time: Array, edges: Array, adds: bool) -> Array:
 
     def integral(of: Array) -> Array:
         before = np.concatenate([np.zeros_like(nothing), np.cumsum(of * holds, axis=0)])
-        return np.diff(before[row, column] + of[row, column] * part, axis=0)
+        return np.asarray(np.diff(before[row, column] + of[row, column] * part, axis=0))
 
     covered, length = integral(known), np.diff(edges)[:, None]
     enough = covered >= (1.0 if adds else LEAST_COVER) * length

@@ -103,7 +103,7 @@ class Calibration:
     def _state(self, history: History) -> tuple[Array, Array]:
         """Which correction suits each (lead, site); and where, for want of recent runs, no error can be fed back."""
         age = latest(history.gauge)[1][0]
-        unfed = np.isnan(history.error).all(axis=0)[0] & (self.corrections[_ON_TIME].usual_errors[0] > 0)
+        unfed = np.isnan(latest(history.error)[0][0]) & (self.corrections[_ON_TIME].usual_errors[0] > 0)
         state = np.where((age > LATE) | unfed, _SILENT, np.minimum(age, _BEHIND))
         learned = [each.runs[0] >= LEAST_RUNS for each in self.corrections]
         for better in (_ON_TIME, _BEHIND):

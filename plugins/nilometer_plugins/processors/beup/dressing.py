@@ -92,7 +92,7 @@ class Dressing:
             edge = self._at(quantiles, side * _DECILE)
             outside, half = side * (truth - edge), np.abs(edge - self._at(quantiles, 0)) + 1e-30
             needs.append(outside / self.size * np.where(outside > 0, 1, 1 + self.size / half))
-        return np.maximum(np.nan_to_num(quantile(np.maximum(*needs), known, 0.8)), -0.9)
+        return np.asarray(np.nan_to_num(quantile(np.maximum(*needs), known, 0.8)).clip(-0.9))
 
     def _reach(self, quantiles: Array) -> Array:
         return np.asarray(self.size + (self._at(quantiles, _DECILE) - self._at(quantiles, -_DECILE)) / 2)
@@ -108,4 +108,4 @@ class Dressing:
         """The `tails` that leave no more than 1% of the `truth` beyond each of the 1 and 99% points."""
         outside = [side * (truth - self._at(quantiles, side * _PERCENTILE)) for side in (-1, 1)]
         needs = [quantile(each / self._reach(quantiles), known, 0.99) for each in outside]
-        return np.clip(np.nan_to_num(np.concatenate(needs, axis=1)), 0, 10)
+        return np.asarray(np.nan_to_num(np.concatenate(needs, axis=1)).clip(0, 10))

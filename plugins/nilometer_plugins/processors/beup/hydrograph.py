@@ -54,4 +54,4 @@ def lead_correlation(errors: Array, leads: Array) -> Array:
     known = known / np.sqrt((known**2).sum(axis=1, keepdims=True) / np.maximum(count, 1) + 1e-30)
     products = known.mT @ known + _USUAL_CASES * _USUAL_CORRELATION ** np.abs(leads[:, None] - leads)
     size = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
-    return np.moveaxis(products / size[:, None] / size[..., None], 0, -1)
+    return np.asarray(np.moveaxis(products / size[:, None] / size[..., None], 0, -1))

@@ -104,7 +104,7 @@ class Beup(Processor[BeupOptions, Fitted]):
         correlation = np.where(failed.all(axis=0), fitted.prior.correlation, fitted.revision.correlation)
         return Prediction(
             Hydrograph(curve, transform, 2 * lowest, correlation),
-            flags | failed * Flag.FALLBACK_USED,
+            np.where(failed, flags | Flag.FALLBACK_USED, flags),
             fitted.prior.parameters(inputs, outlook) | parameters,
             companions={"prior": Hydrograph(prior, transform, 2 * lowest, fitted.prior.correlation)},
         )
