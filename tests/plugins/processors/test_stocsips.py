@@ -42,7 +42,7 @@ def test_conditioning_on_a_past_with_gaps_equals_dense_algebra():
     filters = memory.whitening(np.array([0.6, 0.8, 0.95]), np.array([[1, 0.2], [1, 0.0], [1, -0.5]]))
     past, variance = rng.standard_normal((3, 61)), rng.uniform(0.5, 2, (3, 68))
     past[1, [3, 40, 60]], past[2, 50:] = np.nan, np.nan
-    mean, covariance, _ = memory.forecast(filters, past, variance, ahead)
+    mean, covariance, weights = memory.forecast(filters, past, variance, ahead)
     for site in range(3):
         colour = np.linalg.inv(np.tril(toeplitz(np.pad(filters[site], (0, 6)))))
         joint, seen, wanted = (
@@ -51,6 +51,7 @@ def test_conditioning_on_a_past_with_gaps_equals_dense_algebra():
             60 + ahead,
         )
         gain = np.linalg.solve(joint[np.ix_(seen, seen)], joint[np.ix_(seen, wanted)]).T
+        assert np.abs(weights[site][:, np.isnan(past[site])]).sum() < 1e-9
         assert mean[site] == pytest.approx(gain @ past[site, seen])
         assert covariance[site] == pytest.approx(
             joint[np.ix_(wanted, wanted)] - gain @ joint[np.ix_(seen, wanted)]
@@ -120,6 +121,26 @@ def test_a_line_without_noise_is_carried_on(recipe):
     result = forecast(series(values[:40], stride=12), recipe)
     assert result["forecast_mean"].values == pytest.approx(values[40:])
     assert (result["flag"] == Flag.CONSTANT).all()
+
+
+@both_recipes
+def test_a_station_that_closed_long_ago_has_no_forecast(recipe):
+    values = noise(360, 2)
+    values[200:, 1] = np.nan
+    result = forecast(series(values), recipe)
+    assert (result["forecast_mean"].isnull() == [False, True]).all()
+    assert (result["flag"] == [0, Flag.TOO_LITTLE_DATA]).all()
+
+
+def test_after_years_of_silence_the_spread_allows_for_the_trend():
+    values = noise(180, 300, 0.7)
+    result = forecast(series(values[:72]), init="1974-01")
+    assert scores(result, values[168:]).std() == pytest.approx(1, abs=0.15)
+
+
+def test_an_index_is_not_forecast_for_centuries(led):
+    with pytest.raises(NilometerError, match="Leave it out, or shorten the horizon"):
+        forecast(series(noise(40, 1), stride=12), predictor=led[0], horizon=200)
 
 
 def test_a_useless_index_costs_little(led):
@@ -244,6 +265,7 @@ def test_a_forcing_that_starts_late_or_ends_early_is_never_passed_over(recipe):
     [
         ({"observations": series(noise(30, 2))}, "too short.* at least 60 observations.* has 30"),
         ({"observations": series(noise(3, 2)).resample(time="D").ffill()}, "Set `step` to 'month'"),
+        ({"init": "1991"}, "observations end more than 10 years"),
         ({"forcing": co2(5)}, "more than 10 years before the init"),
         ({"forcing": co2(30) - 320}, "in ppm"),
         ({"forcing": co2(5, "1979-01")}, "less than two years"),

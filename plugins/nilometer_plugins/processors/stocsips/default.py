@@ -40,7 +40,9 @@ def fit(inputs: Inputs, bounded: Array) -> Fit:
     values = amounts.normal(values, rows, bounded)
     leader, regressors = Index.of(inputs, driver), trend[:, None]
     if leader:
-        regressors = np.hstack([regressors, leader.regressors(inputs, driver, timeline, rows)[..., 0]])
+        regressors = np.hstack(
+            [regressors, leader.regressors(inputs, driver, timeline, rows, shocks=False)[..., 0]]
+        )
     fitted = np.flatnonzero(np.isfinite(values).any(axis=0))
     models = (model.fit(values[:, block], regressors, timeline.seasons) for block in _blocks(fitted))
     return Fit(timeline, fitted, bounded, amounts, leader, tuple(models))
@@ -69,7 +71,8 @@ def predict(fit: Fit, inputs: Inputs) -> Prediction:
         for each, block in zip(fit.models, _blocks(fit.fitted), strict=True)
     ]
     mean, covariance = (at_sites(list(each)) for each in zip(*parts, strict=True))
-    mean, season = np.where(aligned[:, None], mean.T, np.nan), rows[len(past) :] % timeline.seasons
+    mean = np.where(aligned[:, None] & sites.reporting(inputs), mean.T, np.nan)
+    season = rows[len(past) :] % timeline.seasons
     covariance += fit.amounts.hidden[season].T[..., None] * np.eye(len(ahead))
 
     scale = at_sites([each.scale for each in fit.models])

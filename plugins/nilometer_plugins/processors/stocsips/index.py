@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from nilometer_plugins.api import Array, Inputs, NilometerWarning, Series, Step
+from nilometer_plugins.api import Array, Inputs, NilometerError, NilometerWarning, Series, Step
 from nilometer_plugins.processors.stocsips import memory, seasons
 from nilometer_plugins.processors.stocsips.timeline import Timeline, months
 from nilometer_plugins.processors.stocsips.trend import Driver
 
 LEAST_YEARS = 10
 LATE_MONTHS = 3
+MOST_UNKNOWN_STEPS = 1500
 _LAGS = 24
 _SPANS = np.array(
     [(np.arange(_LAGS) >= a) & (np.arange(_LAGS) < b) for a, b in ((0, 1), (1, 2), (2, 6), (6, 12), (12, 24))]
@@ -89,7 +90,9 @@ class Index:
         cycle = means[:, 0] - slope * means[:, 1]
         return cls(timeline, cycle, float(slope), spread, _stable(coefficients @ shapes), variance)
 
-    def regressors(self, inputs: Inputs, driver: Driver, sites: Timeline, rows: Array) -> Array:
+    def regressors(
+        self, inputs: Inputs, driver: Driver, sites: Timeline, rows: Array, *, shocks: bool = True
+    ) -> Array:
         """The responses over the observations' periods `rows`, (row, column, 1 + shock).
 
         The last axis has their expected values, then their change for each unit normal shock that the
@@ -108,12 +111,18 @@ class Index:
 
         known = np.flatnonzero(np.isfinite(anomaly))
         first, after = (known[0], known[-1] + 1) if len(known) else (0, 0)
-        path = np.zeros((_LAGS + len(steps), 1 + len(steps) - after))
+        unknown = (len(steps) - after) * shocks
+        if unknown > MOST_UNKNOWN_STEPS:
+            raise NilometerError(
+                f"The input 'predictor' would have to be forecast {unknown:,} steps ahead, and the limit is "
+                f"{MOST_UNKNOWN_STEPS:,}. Leave it out, or shorten the horizon."
+            )
+        path = np.zeros((_LAGS + len(steps), 1 + unknown))
         path[_LAGS:, 0] = np.nan_to_num(anomaly)
         for step in first + np.flatnonzero(np.isnan(anomaly[first:])):
             season = steps[step] % own.seasons
             path[_LAGS + step] = self.weights[season, ::-1] @ path[step : _LAGS + step]
-            if step >= after:
+            if shocks and step >= after:
                 path[_LAGS + step, 1 + step - after] = np.sqrt(self.variance[season])
 
         monthly = sites.stride == own.stride == 1

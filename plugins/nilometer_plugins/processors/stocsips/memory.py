@@ -139,19 +139,16 @@ def forecast(filters: Array, past: Array, variance: Array, ahead: Array) -> tupl
     covariance = (shocks * variance[:, None, order:]) @ shocks.mT
 
     missing = np.isnan(past)
-    known, count = np.where(missing, 0.0, past), missing.sum(axis=1)
+    count = missing.sum(axis=1)
     for gaps in np.unique(count[count > 0]):
-        # The gaps are normal given the rest: least squares on the innovations that they enter.
+        # The gaps are normal given the rest, by least squares on the innovations that they enter.
+        # So their weight passes to the values present, and what these leave open adds to the error.
         site = np.flatnonzero(count == gaps)
         where = np.nonzero(missing[site])[1].reshape(len(site), gaps)
-        spread = np.sqrt(variance[site, :order])
-        lags = np.maximum(np.arange(order) - where[..., None], -1)
-        effect = padded[site[:, None, None], lags] / spread[:, None]
-        left = product(known[site], filters[site])[:, :order] / spread
+        effect = padded[site[:, None, None], np.maximum(np.arange(order) - where[..., None], -1)]
+        weighted = effect / variance[site, None, :order]
         used = np.take_along_axis(weights[site], where[:, None], axis=2)
-        solved = np.linalg.solve(
-            effect @ effect.mT, np.concatenate([effect @ left[..., None], used.mT], axis=2)
-        )
-        known[site[:, None], where] = -solved[..., 0]
-        covariance[site] += used @ solved[..., 1:]
-    return (weights @ known[..., None])[..., 0], covariance, weights
+        solved = np.linalg.solve(weighted @ effect.mT, used.mT)
+        weights[site] -= product((solved.mT @ weighted)[..., ::-1], filters[site, None])[..., order - 1 :: -1]
+        covariance[site] += used @ solved
+    return (weights @ np.where(missing, 0.0, past)[..., None])[..., 0], covariance, weights

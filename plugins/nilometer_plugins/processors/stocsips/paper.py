@@ -66,7 +66,7 @@ def predict(fitted: Fit, inputs: Inputs) -> Prediction:
     values = timeline.values(inputs.observations, past)
     hurst = np.where(noise.sigma == 0, 0.5, noise.hurst)
     natural, covariance = fgn.condition(values - expected(past), hurst, ahead, memory)
-    mean = np.where(aligned[:, None], expected(known - 1 + ahead) + natural, np.nan)
+    mean = np.where(aligned[:, None] & sites.reporting(inputs), expected(known - 1 + ahead) + natural, np.nan)
     return Prediction(
         amounts.restored(
             sites.joint(mean, covariance * noise.sigma[:, None, None] ** 2), 1.0, fitted.bounded

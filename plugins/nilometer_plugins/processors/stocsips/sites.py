@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nilometer_plugins.api import Array, Flag, Inputs, NilometerError, Normal, Variable
+from nilometer_plugins.api import Array, Flag, Inputs, NilometerError, Normal, Step, Variable
 from nilometer_plugins.processors.stocsips import seasons
 from nilometer_plugins.processors.stocsips.timeline import Timeline
 
 LEAST_YEARS, LEAST_VALUES, LEAST_IN_A_SEASON = 5, 10, 3
+MOST_SILENT_YEARS = 10
 
 
 def usable(values: Array, timeline: Timeline, inputs: Inputs) -> Array:
@@ -23,6 +24,21 @@ def usable(values: Array, timeline: Timeline, inputs: Inputs) -> Array:
             "Give a longer record, or a later init."
         )
     return values if kept.all() else np.where(kept[np.arange(len(values)) % timeline.seasons], values, np.nan)
+
+
+def reporting(inputs: Inputs) -> Array:
+    """False where a record stopped so long before the init that only its trend would be carried on, (site,)."""
+    series = inputs.observations
+    recent = np.searchsorted(series.end, Step.YEAR.add(inputs.init, -MOST_SILENT_YEARS))
+    silent = ~np.isfinite(series.values[recent:]).any(axis=0)
+    closed = silent.copy()
+    closed[silent] = np.isfinite(series.values[:recent, silent]).any(axis=0)
+    if closed.any() and silent.all():
+        raise NilometerError(
+            f"The observations end more than {MOST_SILENT_YEARS} years before the init {inputs.init}. "
+            "Bring them up to date, or choose an earlier init and a longer horizon."
+        )
+    return np.asarray(~closed)
 
 
 def constant(values: Array, residuals: Array) -> Array:

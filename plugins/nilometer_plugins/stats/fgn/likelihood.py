@@ -20,6 +20,7 @@ MOST_GAPS = 5_000
 _CACHED_VALUES = 100_000
 """Series are transformed in blocks of about this many values, which stay in the processor's cache."""
 _HELD_VALUES = 4_000_000
+_FEW_SERIES, _SHARED_LENGTH = 12, 48
 
 
 @dataclass(frozen=True)
@@ -128,14 +129,7 @@ def likelihood(values: Array, regressors: Array | None = None) -> Likelihood:
         times = np.flatnonzero(pattern)
         count[series] = len(times)
         if len(times) >= len(design) + 2 and np.linalg.matrix_rank(design[:, times]) == len(design):
-            span = slice(times[0], times[-1] + 1)
-            gaps = np.flatnonzero(~pattern[span])
-            _check_size(len(times) + len(gaps), len(gaps))
-            whole = precision(len(times) + len(gaps))
-            batch = max(1, _HELD_VALUES // ((len(gaps) + len(design)) * (len(times) + len(gaps))))
-            for first in range(0, nodes.COUNT, batch):
-                part = slice(first, first + batch)
-                _regress(whole.select(part), values[span], series, design[:, span], gaps, smooth[:, part])
+            _fill(smooth, values, series, design, times)
     gap = np.log1p(-nodes.HURST)[:, None]
     smooth[0] += gap
     smooth[1] -= (count - 1) * gap
@@ -144,19 +138,30 @@ def likelihood(values: Array, regressors: Array | None = None) -> Likelihood:
     return Likelihood(count, smooth)
 
 
-def _check_size(length: int, gaps: int) -> None:
-    if length > MOST_VALUES or gaps > MOST_GAPS:
+def _fill(out: Array, values: Array, series: Array, design: Array, times: Array) -> None:
+    """Fill `out`, (field, node, series), for `series` that have values at the same `times`."""
+    span, length = slice(times[0], times[-1] + 1), int(times[-1] + 1 - times[0])
+    if length > MOST_VALUES or length - len(times) > MOST_GAPS:
         raise NilometerError(
-            f"A series spans {length:,} steps with {gaps:,} missing; the exact likelihood takes at most "
-            f"{MOST_VALUES:,} steps and {MOST_GAPS:,} missing. Average it to months or years, or cut it."
+            f"A series spans {length:,} steps with {length - len(times):,} missing; the exact likelihood takes "
+            f"at most {MOST_VALUES:,} steps and {MOST_GAPS:,} missing. Average it to months or years, or cut it."
         )
+    values, design = values[span], design[:, span]
+    # For a few series the inverse is most of the work, so similar lengths share one, with gaps at the end.
+    padding = -length % _SHARED_LENGTH if len(series) <= _FEW_SERIES and length > 2 * _SHARED_LENGTH else 0
+    design, length = np.pad(design, ((0, 0), (0, padding))), length + padding
+    gaps = np.delete(np.arange(length), times - times[0])
+    batch = max(1, _HELD_VALUES // (len(gaps) ** 2 + (min(len(gaps), len(series)) + len(design)) * length))
+    for first in range(0, nodes.COUNT, batch):
+        part = slice(first, first + batch)
+        _regress(precision(length).select(part), values, series, design, gaps, out[:, part])
 
 
 def _regress(
     inverse: Precision, values: Array, series: Array, design: Array, gaps: Array, out: Array
 ) -> None:
-    """Fill `out`, (field, node, series), for `series` that share their `gaps`."""
-    length = len(values)
+    """The same at the nodes of `inverse`. Only `design` has been padded to its length."""
+    length = design.shape[1]
     weighted = inverse.times(design)
     information = weighted @ design.T
     log_determinant = inverse.log_determinant
@@ -173,7 +178,8 @@ def _regress(
         size = len(block)
         columns = slice(block[0], block[0] + size) if block[-1] - block[0] < size else block
         level = values[0, columns]
-        rows = (values[:, columns] - level).T
+        rows = np.empty((length, size)).T
+        np.subtract(values[:, columns], level, out=rows.T[: len(values)])
         rows[:, gaps] = 0.0
         total = squares = inverse.quadratic(rows)
         cross = (weighted.reshape(-1, length) @ rows.T).reshape(len(weighted), len(design), -1)

@@ -70,7 +70,7 @@ class Precision:
         return np.asarray((self.correction @ ends).reshape(len(self.gain), -1, ends.shape[2]).mT)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)
 def precision(length: int) -> Precision:
     """R⁻¹ for `length` consecutive values."""
     hurst = nodes.HURST[:, None]
