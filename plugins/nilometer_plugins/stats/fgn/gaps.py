@@ -15,6 +15,6 @@ def patterns(present: Array) -> Iterator[tuple[Array, Array]]:
     others = np.flatnonzero(~whole)
     groups: dict[bytes, list[int]] = {}
     for series, bits in zip(others, np.packbits(present[:, others].T, axis=1), strict=True):
-        groups.setdefault(bits.tobytes(), []).append(series)
+        groups.setdefault(bits.tobytes(), []).append(int(series))
     for members in groups.values():
         yield present[:, members[0]], np.array(members)

@@ -52,13 +52,13 @@ class Precision:
     def times(self, rows: Array) -> Array:
         """R⁻¹x for each row x, (node, series, time)."""
         circular = fft.irfft(self.gain[:, None] * fft.rfft(rows), rows.shape[1])
-        return np.asarray(circular + self._mixed(self._ends(rows.T)) @ np.vstack(self.edges))
+        return np.asarray(circular + self._mixed(self._ends(rows.T)) @ self.edges.reshape(-1, rows.shape[1]))
 
     def block(self, times: Array) -> Array:
         """The rows and columns of R⁻¹ at `times`, (node, time, time)."""
         by_lag, ends = fft.irfft(self.gain, self.edges.shape[2]), self.edges[..., times]
         circular = np.take(by_lag, np.abs(times[:, None] - times), axis=1)
-        return np.asarray(circular + self._mixed(ends) @ np.vstack(ends))
+        return np.asarray(circular + self._mixed(ends) @ ends.reshape(-1, len(times)))
 
     def _ends(self, columns: Array) -> Array:
         """Uᵀx for each column x, (half, rank, series)."""
