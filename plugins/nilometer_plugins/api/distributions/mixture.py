@@ -9,7 +9,8 @@ from nilometer_plugins.api.distributions.elliptical import Normal, StudentT
 from nilometer_plugins.api.types import Array
 
 _TOLERANCE = 1e-9
-_MOST_ITERATIONS = 150
+_SECANT_ITERATIONS = 16
+_MOST_ITERATIONS = 90
 
 
 class Mixture(Distribution):
@@ -54,13 +55,12 @@ class Mixture(Distribution):
         high = np.where(under >= 0, low, high)
         moved_low = np.zeros(low.shape, bool)
         with np.errstate(divide="ignore", invalid="ignore"):
-            least_width = 1e-13 * (np.abs(low) + np.abs(high))
             for iteration in range(_MOST_ITERATIONS):
-                open_ = high - low > least_width
+                open_ = high > np.nextafter(low, np.inf)
                 if not open_.any():
                     break
-                # A point mass stalls the secant, so later rounds bisect every other time.
-                share = 0.5 if iteration > 10 and iteration % 2 else np.nan_to_num(under / (under - over))
+                # A point mass stalls the secant, so later rounds bisect, down to the last bit.
+                share = 0.5 if iteration >= _SECANT_ITERATIONS else np.nan_to_num(under / (under - over))
                 guess = np.where(open_, low + np.clip(share, 0.0, 1.0) * (high - low), high)
                 miss = _score(self.cdf(guess)) - wanted
                 short, hit = miss < 0, np.abs(miss) < _TOLERANCE
@@ -68,7 +68,7 @@ class Mixture(Distribution):
                 under, over = np.where(short, miss, under * relax), np.where(short, over * relax, miss)
                 low, high = np.where(short | hit, guess, low), np.where(~short | hit, guess, high)
                 moved_low = short
-        return np.asarray(high)
+        return np.where((low < 0) & (high > 0), 0.0, high)  # bits are too dense around zero to count down
 
     def sample(self, size: int, rng: np.random.Generator, noise: Array | None = None) -> Array:
         if not self.coherent:
