@@ -83,7 +83,9 @@ class Registry:
         """A processor, given by name or as a class, with its options checked."""
         chosen = self.find("processor", processor) if isinstance(processor, str) else processor
         where = f"Options of the processor '{chosen.name}'"
-        return chosen(validated(chosen.options_model, options or {}, where))
+        instance = chosen(validated(chosen.options_model, options or {}, where))
+        instance.assemble(self.processor)
+        return instance
 
     def call(self, hook: str, **arguments: Any) -> tuple[list[Any], list[Failure]]:
         """Call a hook of each plugin in turn: the answers, and the plugins that raised instead."""

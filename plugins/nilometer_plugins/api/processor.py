@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntFlag
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import pydantic
 
@@ -90,6 +90,9 @@ class Processor(ABC, Generic[OptionsT, FittedT]):
 
     def __init__(self, options: OptionsT) -> None:
         self.options = options
+
+    def assemble(self, create: "Callable[[str, dict[str, Any]], Processor[Any, Any]]") -> None:
+        """Called once before use. A processor built on others gets them here, as `create(name, options)`."""
 
     @property
     def halo(self) -> float:
