@@ -46,3 +46,11 @@ Outputs = Annotated[
 PluginFiles = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file with plugins to load.")
 ]
+Scheme = Annotated[
+    str, typer.Option(metavar="NAME", help="`past-only`, `leave-one-year-out`, `split` or `in-sample`.")
+]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first init.")]
+End = Annotated[str | None, typer.Option(metavar="DATE", help="The last init.")]
+Refit = Annotated[
+    str, typer.Option(metavar="PERIOD", help="`past-only` fits again each `year`, `month` or `init`.")
+]

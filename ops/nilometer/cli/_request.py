@@ -28,6 +28,39 @@ class Source:
     variable: str | None
 
 
+class Files:
+    """The `--input` and `--read` flags, checked at once and read later."""
+
+    def __init__(
+        self, inputs: Sequence[str] | None, reading: Sequence[str] | None, registry: Registry
+    ) -> None:
+        self.sources = [parse_input(text) for text in inputs or ()]
+        self.roles = {source.role for source in self.sources}
+        if not self.sources:
+            raise NilometerError("No input is given. Add one, such as --input observations=gauge.csv.")
+        for role, count in Counter(source.role for source in self.sources).items():
+            if count > 1 and role != "model":
+                raise NilometerError(
+                    f"--input {role} is given {count} times. Give one path, or a quoted glob."
+                )
+        self._reading, self._registry = _reading_options(reading or (), self.sources), registry
+
+    def read(self, show: Callable[[str], None]) -> dict[str, Any]:
+        """The array of each role; for `model`, a dict of them."""
+        arrays: dict[str, Any] = {}
+        names = iter(model_names([source for source in self.sources if source.role == "model"]))
+        for source in self.sources:
+            show(f"Reading {source.role}")
+            options = self._reading.get(source.role, {}) | self._reading.get(f"model:{source.name}", {})
+            reader = options.pop("reader", None)
+            array = read_source(source.path, source.variable, reader, options, registry=self._registry)
+            if source.role == "model":
+                arrays.setdefault("model", {})[next(names)] = array
+            else:
+                arrays[source.role] = array
+        return arrays
+
+
 class Request:
     """Checks all that is cheap to check at once, and reads the inputs when the first job is made."""
 
@@ -41,44 +74,21 @@ class Request:
         **flags: Any,
     ) -> None:
         self.registry = load_plugins(plugin_files)
-        self.sources = [parse_input(text) for text in inputs or ()]
         given = parse_assignments(assignments or (), "--set", "OPTION=VALUE")
         own = self.registry.find("processor", processor).options_model.model_fields
         for key in sorted(given.keys() - own.keys() - Settings.model_fields.keys()):
             mend = suggestion(key, [*own, *Settings.model_fields])
             raise NilometerError(f"--set: '{key}' is no option of '{processor}' and no setting. {mend}")
         self.processor = self.registry.processor(processor, {k: v for k, v in given.items() if k in own})
-        asked = {key: value for key, value in given.items() if key not in own}
-        flags = {key: value for key, value in flags.items() if value not in (None, [])}
-        for key in sorted(asked.keys() & flags.keys()):
-            raise NilometerError(f"'{key}' is given both by its own flag and by --set. Keep one.")
-        for key in asked.keys() & {"leads", "probabilities", "thresholds"}:
-            asked[key] = [asked[key]] if isinstance(asked[key], int | float) else asked[key]
-        self.settings = validated(Settings, asked | flags, "Settings of the forecast")
-        if not self.sources:
-            raise NilometerError("No input is given. Add one, such as --input observations=gauge.csv.")
-        check_roles(self.processor, {source.role for source in self.sources})
-        for role, count in Counter(source.role for source in self.sources).items():
-            if count > 1 and role != "model":
-                raise NilometerError(
-                    f"--input {role} is given {count} times. Give one path, or a quoted glob."
-                )
-        self._reading = _reading_options(reading or (), self.sources)
+        self.settings = settings_of({k: v for k, v in given.items() if k not in own}, **flags)
+        self._files = Files(inputs, reading, self.registry)
+        self.sources = self._files.sources
+        check_roles(self.processor, self._files.roles)
         self._arrays: dict[str, Any] = {}
 
     def job(self, show: Callable[[str], None], doing: str) -> Job:
         """The job that was asked for. `show` is told how far it has come."""
-        models = [source for source in self.sources if source.role == "model"]
-        names = iter(model_names(models))
-        for source in self.sources:
-            show(f"Reading {source.role}")
-            options = self._reading.get(source.role, {}) | self._reading.get(f"model:{source.name}", {})
-            reader = options.pop("reader", None)
-            array = read_source(source.path, source.variable, reader, options, registry=self.registry)
-            if source.role == "model":
-                self._arrays.setdefault("model", {})[next(names)] = array
-            else:
-                self._arrays[source.role] = array
+        self._arrays = self._files.read(show)
         show(doing)
         return Job(self.processor, self._arrays, self.settings, progress=counting(show, doing))
 
@@ -92,6 +102,16 @@ class Request:
             same["span"] = targets.span
         settings = self.settings.model_copy(update=same)
         return Job(processor, inputs, settings, progress=counting(show, f"Hindcasting with {name}"))
+
+
+def settings_of(asked: dict[str, Any], **flags: Any) -> Settings:
+    """The settings of `--set` together with those that have flags of their own."""
+    flags = {key: value for key, value in flags.items() if value not in (None, [])}
+    for key in sorted(asked.keys() & flags.keys()):
+        raise NilometerError(f"'{key}' is given both by its own flag and by --set. Keep one.")
+    for key in asked.keys() & {"leads", "probabilities", "thresholds"}:
+        asked[key] = [asked[key]] if isinstance(asked[key], int | float) else asked[key]
+    return validated(Settings, asked | flags, "Settings of the forecast")
 
 
 def counting(show: Callable[[str], None], doing: str) -> Callable[[int, int], None]:

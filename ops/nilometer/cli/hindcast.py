@@ -17,14 +17,10 @@ def hindcast(
     processor: shared.ProcessorName,
     inputs: shared.Inputs = None,
     horizon: shared.Horizon = None,
-    scheme: Annotated[
-        str, typer.Option(metavar="NAME", help="`past-only`, `leave-one-year-out`, `split` or `in-sample`.")
-    ] = "past-only",
-    start: Annotated[str | None, typer.Option(metavar="DATE", help="The first init.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last init.")] = None,
-    refit: Annotated[
-        str, typer.Option(metavar="PERIOD", help="`past-only` fits again each `year`, `month` or `init`.")
-    ] = "year",
+    scheme: shared.Scheme = "past-only",
+    start: shared.Start = None,
+    end: shared.End = None,
+    refit: shared.Refit = "year",
     reference: Annotated[
         str | None,
         typer.Option(metavar="PROCESSOR", help="State skill against this, in place of climatology."),

@@ -53,6 +53,23 @@ def _listing(
         raise NilometerError(f"No plugin is called '{name}'. {suggestion(name, known)}")
 
 
+@plugins.command()
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The new processor's name.")],
+    parent: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to put its folder.")] = Path(),
+) -> None:
+    """Write an installable package with a working processor and its tests."""
+    import shlex
+
+    from nilometer.registry import installed
+    from nilometer.scaffold import write_package
+
+    folder = shlex.quote(str(write_package(name, parent, installed().offers("processor"))))
+    say(
+        f'Wrote {folder}. Next, where Nilometer is installed:\n  cd {folder}\n  pip install -e ".[test]"\n  pytest'
+    )
+
+
 def _configured_files(path: Path | None) -> list[Path]:
     """A faulty configuration that was not asked for only warns: the listing may be needed to mend it."""
     usual = Path("nilometer.toml")
