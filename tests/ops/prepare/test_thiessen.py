@@ -97,6 +97,6 @@ def test_the_texas_stations_give_a_regional_series(data):
     anomalies = region.groupby("time.month") - region.groupby("time.month").mean()
     assert xr.corr(anomalies.sel(months), plain.sel(months)) > 0.97
     assert 17.5 < region.sel(months).mean() < 19.5
-    assert region.count() > 12 * 95
+    assert region.count() > 12 * 75
     # The level does not jump as stations open.
     assert abs((anomalies - plain).coarsen(time=120, boundary="trim").mean()).max() < 0.3

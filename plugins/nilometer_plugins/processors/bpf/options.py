@@ -1,0 +1,61 @@
+"""The options of `bpf`."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import FiniteFloat, model_validator
+
+from nilometer_plugins.api import Array, Dates, Options, year_of
+from nilometer_plugins.stats import bayes
+
+Period = tuple[int, int] | None
+
+
+class BpfOptions(Options):
+    recipe: Literal["default", "paper", "bivariate"] = "default"
+    """`paper` is the method as published; `bivariate` is the bivariate HK processor, for projections."""
+    process: Literal["hk", "ar1", "white"] = "hk"
+    """The record's dependence in time, for projections: Hurst-Kolmogorov, autoregression, or none."""
+    prior_period: Period = None
+    """First and last year of the observations that the paper's prior is fitted to. Default: all."""
+    likelihood_period: Period = None
+    """First and last year in which the models are compared with the observations. Default: all they share."""
+    lower: FiniteFloat | None = None
+    """No value can lie below this, in the forecast's units."""
+    upper: FiniteFloat | None = None
+    """No value can lie above this, in the forecast's units."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if any(period and period[0] > period[1] for period in (self.prior_period, self.likelihood_period)):
+            raise ValueError("a period ends before it starts; give the first year first")
+        if self.prior_period and self.recipe != "paper":
+            raise ValueError(
+                "only the recipe 'paper' fits its prior apart; set that, or leave out `prior_period`"
+            )
+        if self.recipe == "bivariate" and self.process != "hk":
+            raise ValueError("the recipe 'bivariate' is a Hurst-Kolmogorov process; leave out `process`")
+        if self.bounds[0] >= self.bounds[1]:
+            raise ValueError("`lower` must be less than `upper`")
+        return self
+
+    @property
+    def bounded(self) -> bool:
+        return self.lower is not None or self.upper is not None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
+
+    @property
+    def dependence(self) -> bayes.Dependence:
+        return bayes.HurstKolmogorov() if self.process == "hk" else bayes.Markov()
+
+
+def during(period: Period, dates: Dates, values: Array) -> Array:
+    """`values`, whose first axes are those of `dates` and whose last is the site, NaN outside `period`."""
+    if period is None:
+        return values
+    return np.where(
+        ((year_of(dates) >= period[0]) & (year_of(dates) <= period[1]))[..., None], values, np.nan
+    )
