@@ -51,7 +51,7 @@ class Region(Options):
 def select(array: xr.DataArray, region: Region) -> xr.DataArray:
     """The cells of a grid that overlap `region`, or the stations in it, without loading them.
 
-    The array's axes ascend. So do the result's: a region across the date line runs on past 180.
+    The axes may be in any order. The longitudes that are picked ascend, past 180 across the date line.
     """
     if not {"lat", "lon"} <= set(array.coords):
         raise NilometerError("it has no latitudes and longitudes to select a region by. Leave out `region`.")
@@ -80,7 +80,7 @@ def select(array: xr.DataArray, region: Region) -> xr.DataArray:
 
 def _reach(centres: Array) -> float:
     """How far from its centre a cell overlaps a box; one that only touches it does not."""
-    return max(float(np.median(np.diff(centres))) / 2 - _JITTER, _JITTER) if len(centres) > 1 else _JITTER
+    return max(float(np.median(np.diff(np.sort(centres)))) / 2 - _JITTER, _JITTER) if len(centres) > 1 else _JITTER
 
 
 def _consecutive(positions: Array) -> slice | Array:
