@@ -80,7 +80,8 @@ def select(array: xr.DataArray, region: Region) -> xr.DataArray:
 
 def _reach(centres: Array) -> float:
     """How far from its centre a cell overlaps a box; one that only touches it does not."""
-    return max(float(np.median(np.diff(np.sort(centres)))) / 2 - _JITTER, _JITTER) if len(centres) > 1 else _JITTER
+    spacing = float(np.median(np.diff(np.sort(centres)))) if len(centres) > 1 else 0.0
+    return max(spacing / 2 - _JITTER, _JITTER)
 
 
 def _consecutive(positions: Array) -> slice | Array:
