@@ -90,6 +90,31 @@ def scored(hindcast):
     return {"rpss": float(scores["rpss"]), "crpss": float(scores["crpss"]), "coverage": float(coverage)}
 
 
+def recomputed(hindcast, observations):
+    """RPSS and CRPSS by plain NumPy, against a climatology made here from the other years."""
+    land = observations.notnull().all("time").values
+    y, issues = observations.values[:, land].astype(float), hindcast.squeeze("lead")
+    area = np.cos(np.radians(observations["lat"].values))[np.nonzero(land)[0]]
+    p, totals = issues["probability"].values, np.zeros((2, 2))
+    for year, observed in enumerate(y):
+        issue, others = issues.isel(init=year), np.delete(y, year, axis=0)
+        lower, upper = np.quantile(others, [1 / 3, 2 / 3], axis=0)
+        events = np.stack([observed < lower, observed <= upper])
+        chances = np.stack([issue["prob_below"].values[land], 1 - issue["prob_above"].values[land]])
+        totals[0] += [
+            ((each - events) ** 2).sum(axis=0) @ (area * (lower > 0))
+            for each in (chances, np.array([[1], [2]]) / 3)
+        ]
+        quantiles = (
+            issue["forecast_quantile"].values[:, land],
+            np.quantile(others, p, axis=0, method="inverted_cdf"),
+        )
+        totals[1] += [
+            np.trapezoid((observed - q) * (p[:, None] - (observed < q)), p, axis=0) @ area for q in quantiles
+        ]
+    return 1 - totals[:, 0] / totals[:, 1]
+
+
 def land_cells(observations, count):
     """Indexers that turn `count` land cells, drawn at random, into stations."""
     land = np.argwhere(observations.notnull().all("time").values)
@@ -107,6 +132,8 @@ def skill(region, inputs, paper_cells):
         least = TARGETS[region].get(name)
         target = {"target": f"≥ {least}", "met": scores[name] >= least} if least else {}
         yield Figure(f"{region}: {name.upper()}", f"{scores[name]:.3f}", "climatology 0", **target)
+    again = recomputed(default, inputs["observations"])
+    yield Figure(f"{region}: RPSS and CRPSS, computed without `verify`", f"{again[0]:.3f}, {again[1]:.3f}")
     share = scores["coverage"]
     yield Figure(f"{region}: 10-90% coverage", f"{share:.3f}", "", "0.75 to 0.85", 0.75 <= share <= 0.85)
     if region == "Tanzania":

@@ -6,8 +6,8 @@ against them. A family that cannot hold a sample, as the gamma cannot hold a zer
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, gammaln, kolmogorov, ndtr, ndtri, polygamma, xlogy
@@ -32,6 +32,14 @@ class Marginal(ABC):
 
     @abstractmethod
     def ppf(self, p: Array) -> Array: ...
+
+    def at(self: Any, sites: Array) -> "Marginal":
+        """The distributions of some of the sites. Subclasses are dataclasses of arrays and marginals."""
+        parts = [getattr(self, field.name) for field in fields(self)]
+        taken: Marginal = type(self)(
+            *(p.at(sites) if isinstance(p, Marginal) else p[..., sites] for p in parts)
+        )
+        return taken
 
 
 def mean_of(sample: Array) -> Array:
@@ -58,12 +66,14 @@ def _log(x: Array) -> Array:
 
 
 def bisect(rising: Callable[[Array], Array], target: Array | float, low: Array, high: Array) -> Array:
-    """Where between `low` and `high` a rising function meets `target`, to 1e-14 of that width."""
-    for _ in range(46):
+    """Where between `low` and `high` a smooth, rising function meets `target`: 20 halvings, then a chord."""
+    for _ in range(20):
         middle = (low + high) / 2
         short = rising(middle) < target
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return np.asarray((low + high) / 2 + 0.0 * target)
+    under, over = target - rising(low), rising(high) - target
+    share = np.clip(under / np.where(under + over > 0, under + over, np.inf), 0, 1)
+    return np.asarray(low + share * (high - low))
 
 
 @dataclass(frozen=True)
@@ -211,21 +221,25 @@ class GEV(Marginal):
 
         theta = np.tile([-0.45, np.log(0.78), 0.0], (*mean.shape, 1))
         damping, best = np.ones(mean.shape), terms(theta).sum(axis=0)
+        nudges = 1e-6 * np.eye(3).reshape(3, *[1] * sample.ndim, 3)
         for _ in range(200):
-            scores = np.stack([terms(theta + h) - terms(theta - h) for h in 1e-6 * np.eye(3)], -1) / 2e-6
+            above, below = terms(theta + np.stack([nudges, -nudges]))
+            scores = np.clip(np.moveaxis(above - below, 0, -1) / 2e-6, -1e4, 1e4)
             scores[..., 2] *= theta[..., 2] * np.sign(scores[..., 2].sum(axis=0)) < MOST_GEV_SHAPE
-            scores = np.clip(scores, -1e4, 1e4)
             gradient = scores.sum(axis=0)
-            if ((np.abs(gradient).max(axis=-1) < 1e-3) | (damping > 1e8)).all():
+            settled = (np.abs(gradient).max(axis=-1) < 5e-3) | (damping > 1e6)
+            if settled.all():
                 break
             curvature = np.einsum("n...i,n...j->...ij", scores, scores) + damping[..., None, None] * np.eye(3)
             trial = theta + np.clip(np.linalg.solve(curvature, gradient[..., None])[..., 0], -1, 1)
             trial[..., 2] = np.clip(trial[..., 2], -MOST_GEV_SHAPE, MOST_GEV_SHAPE)
             value = terms(trial).sum(axis=0)
-            settled = (np.abs(gradient).max(axis=-1) < 1e-3) | (damping > 1e8)
-            better = (value > best) & ~settled
+            better, clearly = (
+                (value > best) & ~settled,
+                value - best > (gradient * (trial - theta)).sum(-1) / 4,
+            )
             theta, best = np.where(better[..., None], trial, theta), np.where(better, value, best)
-            damping = np.where(settled, damping, np.where(better, np.maximum(damping / 2, 1e-3), damping * 5))
+            damping = np.where(settled, damping, np.where(better & clearly, damping / 2, damping * 3 + 0.1))
         return cls(mean + std * theta[..., 0], std * np.exp(theta[..., 1]), theta[..., 2])
 
     @property

@@ -1,5 +1,7 @@
 """Sums over the neighbours of each site, with Gaussian weights in latitude and longitude."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from nilometer_plugins.api.inputs import Sites
@@ -20,9 +22,11 @@ def neighbour_sum(values: Array, sites: Sites, reach: float) -> Array:
     if sites.grid:
         rows, columns = sites.grid
         lat, lon = lat[::columns], lon[:columns]
-        along = values.reshape(-1, columns) @ _weights(lon, lon, reach)
+        along = values.reshape(-1, columns) @ _axis_weights(tuple(lon.tolist()), reach)
         return np.asarray(
-            (_weights(lat, lat, reach) @ along.reshape(-1, rows, columns)).reshape(values.shape)
+            (_axis_weights(tuple(lat.tolist()), reach) @ along.reshape(-1, rows, columns)).reshape(
+                values.shape
+            )
         )
     flat = values.reshape(-1, sites.count)
     total = np.empty(flat.shape)
@@ -31,6 +35,11 @@ def neighbour_sum(values: Array, sites: Sites, reach: float) -> Array:
         weights = _weights(lat[near], lat[part], reach) * _weights(lon[near], lon[part], reach)
         total[:, part] = flat[:, near] @ np.where(near[:, None] == part, 1.0, weights)
     return total.reshape(values.shape)
+
+
+@lru_cache(maxsize=8)
+def _axis_weights(axis: tuple[float, ...], reach: float) -> Array:
+    return _weights(np.array(axis), np.array(axis), reach)
 
 
 def _weights(first: Array, second: Array, reach: float) -> Array:

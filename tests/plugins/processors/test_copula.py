@@ -54,7 +54,7 @@ def test_each_of_twelve_starts_and_six_leads_is_paired_with_its_own_month(option
     """Each target has its own level and signal, and the model its own bias at each start and lead."""
     rng = np.random.default_rng(0)
     time = months("1990-01", 12 * 26 + 6)
-    signal, level = rng.standard_normal(len(time)), 20.0 * (np.arange(len(time)) % 12)
+    signal, level = rng.uniform(-1.7, 1.7, len(time)), 20.0 * (np.arange(len(time)) % 12)
     observed = xr.DataArray(level + signal + 0.1 * rng.standard_normal(len(time)), {"time": time})
     target = np.arange(12 * 26)[:, None] + np.arange(6)
     bias = np.tile(rng.normal(0, 30, (12, 6)), (26, 1))
@@ -63,7 +63,7 @@ def test_each_of_twelve_starts_and_six_leads_is_paired_with_its_own_month(option
     result = nilometer.hindcast("copula", scheme="split", start="2014", end="2015", options=options, **inputs)
     error = result["forecast_mean"].values - (level + signal)[target[-24:]]
     np.testing.assert_array_equal(result["valid_time"], time[target[-24:]])
-    assert np.sqrt((error**2).mean(axis=0)).max() < 0.3  # the wrong year would give 1.4, the wrong month 20
+    assert np.sqrt((error**2).mean(axis=0)).max() < 0.2  # the wrong year would give 1.4, the wrong month 20
     assert np.abs(error).max() < 1
 
 
@@ -221,6 +221,20 @@ def test_the_papers_mode_is_the_peak_of_its_density_and_can_be_scored(marginal):
 def test_what_cannot_work_is_refused_with_its_mend(change, cause):
     with pytest.raises(NilometerError, match=cause):
         nilometer.forecast("copula", **change(seasons([0.5])))
+
+
+@pytest.mark.system
+def test_the_papers_recipe_shows_progress_over_tiles_that_change_nothing():
+    inputs, done = seasons([0.7], station=[f"s{number}" for number in range(130)]), []
+    options = PAPER | {"marginal": "gamma"}
+    whole = nilometer.forecast(
+        "copula", options=options, progress=lambda *parts: done.append(parts), **inputs
+    )
+    assert done == [(1, 3), (2, 3), (3, 3)]
+    inputs["observations"] = inputs["observations"][:, 100:]
+    xr.testing.assert_allclose(
+        nilometer.forecast("copula", options=options, **inputs), whole.isel(station=slice(100, None))
+    )
 
 
 @pytest.mark.system

@@ -60,8 +60,9 @@ class Target:
     calibration: Pooled | Paper
     calibrated: Array
     """The sites that had enough pairs."""
-    climate: Table
-    """For the others, and for a site that today's run lacks."""
+    climate: Array
+    """The observations of all years, for the other sites and for one that today's run lacks."""
+    amount: Array
 
 
 @dataclass(frozen=True)
@@ -95,25 +96,22 @@ class Copula(Processor[CopulaOptions, dict[str, Start]]):
 
     def _fit_start(self, inputs: Inputs, init: np.datetime64) -> Start:
         runs, observations = _runs(inputs), inputs.observations
-        runs = runs.select(
-            Series(runs.init, np.arange(len(runs.init))[:, None], runs.step).season(init)[:, 0]
-        )
-        count, targets = int(np.isin(runs.valid_time[:, 0], observations.time).sum()), []
+        rows = Series(runs.init, np.arange(len(runs.init))[:, None], runs.step).season(init)[:, 0]
+        valid_time = runs.valid_time[rows]
+        count, targets = int(np.isin(valid_time[:, 0], observations.time).sum()), []
         if count < LEAST_PAIRS:
             return Start(count, ())
         for lead, start in enumerate(inputs.step.add(init, inputs.leads)):
             record = observations.season(start)
             amount = is_amount(record, observations.quantity)
-            models = _ensemble_means(runs, lead)
-            observed = np.where(
-                np.isfinite(models).any(axis=1), observations.at(runs.valid_time[:, lead]), np.nan
-            )
+            models = _ensemble_means(runs, rows, lead)
+            observed = np.where(np.isfinite(models).any(axis=1), observations.at(valid_time[:, lead]), np.nan)
             enough = np.isfinite(observed).sum(axis=0) >= LEAST_PAIRS
             pairs = Pairs(
                 models, np.where(enough, observed, np.nan), amount, observations.quantity, inputs.sites
             )
             record = np.where(np.isfinite(record).sum(axis=0) >= _LEAST_CLIMATE, record, np.nan)
-            targets.append(Target(self._calibrate(pairs), enough, Table.empirical(record, amount)))
+            targets.append(Target(self._calibrate(pairs), enough, record, amount))
         return Start(count, tuple(targets))
 
     def _calibrate(self, pairs: Pairs) -> Pooled | Paper:
@@ -131,9 +129,8 @@ class Copula(Processor[CopulaOptions, dict[str, Start]]):
                 f"{inputs.init}, with their observations, and has {start.runs}. Add the model's hindcasts, "
                 "or give a longer record of observations."
             )
-        today = _runs(inputs).select(slice(-1, None))
         leads = [
-            _forecast(target, _ensemble_means(today, lead)[0], inputs)
+            _forecast(target, _ensemble_means(_runs(inputs), np.array([-1]), lead)[0], inputs)
             for lead, target in enumerate(start.targets)
         ]
         table = Table.stack([each.table for each in leads])
@@ -162,16 +159,19 @@ def _forecast(target: Target, models: Array, inputs: Inputs) -> Conditional:
     """The calibrated forecast, or climatology where there is none."""
     found = target.calibration.given(models, inputs.sites)
     works = target.calibrated & np.isfinite(models).any(axis=0)
+    usual = ~works & np.isfinite(target.climate).any(axis=0)
+    climate = Table.empirical(target.climate, target.amount) if usual.any() else None
+    table = found.table.where(works, climate) if climate else found.table
     return Conditional(
-        found.table.where(works, target.climate),
+        table,
         np.where(works, found.mean, 0.0),
         np.where(works, found.std, 1.0),
-        np.where(works, found.flags, np.isfinite(target.climate.values[0]) * Flag.FALLBACK_USED),
+        np.where(works, found.flags, usual * Flag.FALLBACK_USED),
         {
             name: replace(each, values=np.where(works, each.values, np.nan))
             for name, each in found.parameters.items()
         },
-        None if found.mode is None else np.where(works, found.mode, target.climate.value(np.zeros(1))),
+        None if found.mode is None else np.where(works, found.mode, table.value(np.zeros(1))),
     )
 
 
@@ -179,9 +179,9 @@ def _time_of_year(init: np.datetime64) -> str:
     return str(init)[-5:]
 
 
-def _ensemble_means(runs: Runs, lead: int) -> Array:
+def _ensemble_means(runs: Runs, rows: Array, lead: int) -> Array:
     """(init, model, site), without the means of the other leads in memory."""
-    return replace(runs, values=runs.values[:, lead : lead + 1]).ensemble_mean[:, 0]
+    return replace(runs, init=runs.init[rows], values=runs.values[rows, lead : lead + 1]).ensemble_mean[:, 0]
 
 
 def _runs(inputs: Inputs) -> Runs:

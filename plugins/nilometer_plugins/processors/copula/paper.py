@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Self, get_args
 
 import numpy as np
@@ -39,10 +40,11 @@ class Margin:
         sites = np.flatnonzero((np.isfinite(wet).sum(axis=0) >= _LEAST_WET) & np.isfinite(moments_of(wet)[1]))
         values = np.full((len(_SCORES), len(zero)), np.nan)
         choice = np.full(len(zero), np.nan)
-        best = marginals.choose([_fit(name, wet[:, sites], selector) for name in names], wet[:, sites])
+        candidates = _candidates(names, wet[:, sites], selector)
+        best = marginals.choose(candidates, wet[:, sites])
         for position in np.unique(best):
             at = sites[best == position]
-            values[:, at] = _quantiles(_fit(names[position], wet[:, at], selector), zero[at], amount[at])
+            values[:, at] = _quantiles(candidates[position].at(best == position), zero[at], amount[at])
             choice[at] = NAMES.index(names[position])
         fitted = np.isfinite(values).all(axis=0)
         table = Table(_SCORES + 0.0 * values, np.maximum.accumulate(values))
@@ -59,17 +61,18 @@ class Margin:
         return np.where(dry, self.zero / 2, ndtr(np.clip(self.table.score(values), _SCORES[0], _SCORES[-1])))
 
 
-def _fit(name: Name, sample: Array, selector: Selector) -> Marginal:
-    fits: dict[Name, Callable[[Array], Marginal]] = {
-        "exponential": marginals.Exponential.fit,
-        "normal": marginals.Normal.fit,
-        "gamma": marginals.Gamma.fit,
-        "lognormal": marginals.LogNormal.fit,
-        "gev": marginals.GEV.fit,
-        "kernel": lambda each: Kernel.fit(each, selector),
-        "gev-kernel": lambda each: Spliced.of(Kernel.fit(each, selector), marginals.GEV.fit(each)),
+def _candidates(names: Sequence[Name], sample: Array, selector: Selector) -> list[Marginal]:
+    gev, kernel = cache(lambda: marginals.GEV.fit(sample)), cache(lambda: Kernel.fit(sample, selector))
+    fits: dict[Name, Callable[[], Marginal]] = {
+        "exponential": lambda: marginals.Exponential.fit(sample),
+        "normal": lambda: marginals.Normal.fit(sample),
+        "gamma": lambda: marginals.Gamma.fit(sample),
+        "lognormal": lambda: marginals.LogNormal.fit(sample),
+        "gev": gev,
+        "kernel": kernel,
+        "gev-kernel": lambda: Spliced.of(kernel(), gev()),
     }
-    return fits[name](sample)
+    return [fits[name]() for name in names]
 
 
 def _quantiles(wet: Marginal, zero: Array, amount: Array) -> Array:

@@ -1,6 +1,7 @@
 """The default recipe: a Gaussian copula on a skill-weighted blend of the models, pooled over neighbours."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,31 +33,29 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Predictors:
-    """Each model's standardised anomaly, smoothed: a model places a signal only roughly."""
+class Predictor:
+    """One model's standardised anomaly, smoothed: a model places a signal only roughly."""
 
     amount: Array
-    limit: Array
     scale: Scale
     smoothed: tuple[Scale, ...]
     radius: float
 
     @classmethod
-    def fit(cls, pairs: Pairs, radius: float) -> tuple[Self, Array]:
-        """Also gives the predictors of the training years."""
-        amount = is_amount(pairs.models, pairs.quantity)
-        enough = np.isfinite(pairs.models).sum(axis=0) >= _LEAST_RUNS
-        scale = Scale(*moments_of(np.where(enough, symmetric(pairs.models, amount), np.nan)))
-        limit = np.where(amount, _MOST_AMOUNT_SCORE, _MOST_SCORE)
-        fields = cls(amount, limit, scale, (), radius)._fields(pairs.models, pairs.sites)
-        fitted = cls(amount, limit, scale, tuple(Scale(*moments_of(field)) for field in fields), radius)
+    def fit(cls, runs: Array, pairs: Pairs, radius: float) -> tuple[Self, Array]:
+        """Also gives the predictor for `runs`, which are (year, site)."""
+        amount = is_amount(runs, pairs.quantity)
+        root = np.where(np.isfinite(runs).sum(axis=0) >= _LEAST_RUNS, symmetric(runs, amount), np.nan)
+        unsmoothed = cls(amount, Scale(*moments_of(root)), (), radius)
+        fields = unsmoothed._fields(root, pairs.sites)
+        fitted = replace(unsmoothed, smoothed=tuple(Scale(*moments_of(field)) for field in fields))
         return fitted, fitted._blend(fields)
 
-    def __call__(self, models: Array, sites: Sites) -> Array:
-        return self._blend(self._fields(models, sites))
+    def __call__(self, runs: Array, sites: Sites) -> Array:
+        return self._blend(self._fields(symmetric(runs, self.amount), sites))
 
-    def _fields(self, models: Array, sites: Sites) -> list[Array]:
-        scores = np.clip(self.scale(symmetric(models, self.amount)), -self.limit, self.limit)
+    def _fields(self, root: Array, sites: Sites) -> list[Array]:
+        scores = _limited(self.scale(root), self.amount)
         present = np.isfinite(scores)
         known = np.where(present, scores, 0.0)
         weight = (present[:1] if (present == present[:1]).all() else present).astype(float)
@@ -67,28 +66,40 @@ class Predictors:
         return fields
 
     def _blend(self, fields: list[Array]) -> Array:
-        """A model that is missing in some year takes the mean of the others."""
-        blend = np.mean([scale(field) for scale, field in zip(self.smoothed, fields, strict=True)], axis=0)
-        blend = np.clip(blend, -self.limit, self.limit)
-        return np.where(np.isnan(blend), mean_of(np.swapaxes(blend, 0, 1))[:, None], blend)
+        scores = [scale(field) for scale, field in zip(self.smoothed, fields, strict=True)]
+        return _limited(np.mean(scores, axis=0), self.amount)
+
+
+def _limited(scores: Array, amount: Array) -> Array:
+    limit = np.where(amount, _MOST_AMOUNT_SCORE, _MOST_SCORE)
+    return np.asarray(np.clip(scores, -limit, limit))
+
+
+def _together(predictors: Sequence[Array]) -> Array:
+    """(year, model, site), where a model that is missing takes the mean of the others."""
+    stacked = np.stack(predictors, axis=1)
+    np.copyto(stacked, mean_of(np.swapaxes(stacked, 0, 1))[:, None], where=np.isnan(stacked))
+    return stacked
 
 
 @dataclass(frozen=True)
 class Pooled:
     """The calibration of one start month and lead."""
 
-    predictors: Predictors
+    predictors: tuple[Predictor, ...]
     scale: Scale
     skill: skill.Skill
-    table: Table
+    observed: Array
+    amount: Array
+    normal: Array
+    """Where the observations pass as normal, in their `symmetric` scale."""
     score_std: Array
-    """The spread of the training years' scores in `table`: under 1, as the table allows for new extremes."""
+    """The spread of the training years' scores: under 1, as their table allows for new extremes."""
     extremes: Array
     """The least and greatest weighted predictor of the training years, (2, site)."""
 
     @classmethod
     def fit(cls, pairs: Pairs, radius: float) -> Self:
-        predictors, x = Predictors.fit(pairs, radius)
         observed = np.where(pairs.amount, np.maximum(pairs.observed, 0.0), pairs.observed)
         ranked = _rank_scores(observed)
         scores = Scale(*moments_of(ranked))
@@ -97,26 +108,29 @@ class Pooled:
         normal = _looks_normal(direct, scores(ranked)) & ~(pairs.amount & (observed == 0).any(axis=0))
         z = np.where(normal, direct, scores(ranked))
 
-        x = np.where(np.isnan(z)[:, None], np.nan, x)
+        predictors, x = _fit_predictors(pairs, radius)
+        np.copyto(x, np.nan, where=np.isnan(z)[:, None])
         scale = Scale(*moments_of(x))
         x = scale(x)
         paired = np.asarray(np.isfinite(x).all(axis=1))
         x, z = np.where(paired[:, None], x, 0.0), np.where(paired, z, 0.0)
         found = skill.estimate(x, z, paired, pairs.sites, radius)
         blend = (found.weights * x).sum(axis=1)
-        table = Table.empirical(observed, pairs.amount, normal * found.correlation**2)
         extremes = np.stack([blend.min(axis=0), blend.max(axis=0)])
-        return cls(predictors, scale, found, table, np.nan_to_num(scores.std), extremes)
+        return cls(
+            predictors, scale, found, observed, pairs.amount, normal, np.nan_to_num(scores.std), extremes
+        )
 
     def given(self, models: Array, sites: Sites) -> Conditional:
         """The forecast from today's ensemble means, (model, site)."""
         weights, r = self.skill.weights, self.skill.correlation
-        blend = np.nan_to_num((weights * self.scale(self.predictors(models[None], sites)[0])).sum(axis=0))
+        x = _together([each(run[None], sites) for each, run in zip(self.predictors, models, strict=True)])
+        blend = np.nan_to_num((weights * self.scale(x[0])).sum(axis=0))
         beyond = (r > 0) & ((blend < self.extremes[0]) | (blend > self.extremes[1]))
-        limit = self.predictors.limit.max(axis=0)
-        blend = np.clip(blend, -limit, limit)
+        blend = _limited(blend, np.all([each.amount for each in self.predictors], axis=0))
         return Conditional(
-            self.table,
+            # With skill, the gaps between ranked observations would pass for signal; without, they are climate.
+            Table.empirical(self.observed, self.amount, self.normal * r**2),
             mean=r * self.score_std * blend,
             std=np.sqrt(1 - r**2 + self.skill.variance * blend**2),
             flags=(r == 0) * Flag.NO_SKILL + beyond * Flag.BEYOND_TRAINING_RANGE,
@@ -125,6 +139,11 @@ class Pooled:
                 "weight": Variable(weights / weights.sum(axis=0), ("model", "site"), "weight of the model"),
             },
         )
+
+
+def _fit_predictors(pairs: Pairs, radius: float) -> tuple[tuple[Predictor, ...], Array]:
+    fits = [Predictor.fit(runs, pairs, radius) for runs in np.swapaxes(pairs.models, 0, 1)]
+    return tuple(predictor for predictor, _ in fits), _together([values for _, values in fits])
 
 
 def _rank_scores(sample: Array) -> Array:

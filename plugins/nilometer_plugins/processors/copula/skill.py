@@ -77,7 +77,8 @@ def estimate(x: Array, z: Array, paired: Array, sites: Sites, radius: float) -> 
 
     gram = np.einsum("tis,tjs->ijs", x, x)
     crossed = ladder(np.einsum("tis,ts->is", x, z))
-    influence = ladder(x * residual[:, None])[2]
+    influence = np.stack([ladder(model * residual)[2] for model in np.swapaxes(x, 0, 1)], axis=1)
+    influence -= influence.mean(axis=0)
     weights, flattery = _weights(ladder(gram)[2], crossed[2], influence, noise)
     own, near, far = ((weights * each).sum(axis=0) - flattery for each in crossed)
     spread = np.sqrt(np.maximum(np.einsum("is,ijs,js->s", weights, gram, weights) / counts[0], 1e-12))
@@ -94,13 +95,17 @@ def _weights(gram: Array, crossed: Array, influence: Array, noise: Array) -> tup
     """
     count = len(gram)
     prior = np.linalg.inv((_PRIOR_SHARED / count) ** 2 + _PRIOR_MODEL**2 * np.eye(count))
-    matrix = np.moveaxis(gram, -1, 0)
-    influence = influence - influence.mean(axis=0)
-    targets = np.concatenate([crossed[None], crossed - influence]).T
-    weights = np.maximum(np.linalg.inv(matrix + noise[:, None, None] * prior) @ targets, 0.0) + 1e-3 / count
-    weights /= np.sqrt(np.maximum((weights * (matrix @ weights)).sum(axis=1, keepdims=True), 1e-18))
-    whole, held_out = weights.T[0], weights.T[1:]
-    return whole, ((whole - held_out) * influence).sum(axis=(0, 1))
+    inverse = np.moveaxis(
+        np.linalg.inv(np.moveaxis(gram, -1, 0) + noise[:, None, None] * prior), 0, -1
+    ).copy()
+
+    def solve(target: Array) -> Array:
+        weights = np.maximum(np.einsum("ijs,js->is", inverse, target), 0.0) + 1e-3 / count
+        variance = (weights * np.einsum("ijs,js->is", gram, weights)).sum(axis=0)
+        return np.asarray(weights / np.sqrt(np.maximum(variance, 1e-18)))
+
+    whole = solve(crossed)
+    return whole, np.sum([((whole - solve(crossed - year)) * year).sum(axis=0) for year in influence], axis=0)
 
 
 def _shrunk(estimate: Array, noise: Array) -> Array:

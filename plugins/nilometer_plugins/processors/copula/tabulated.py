@@ -12,6 +12,7 @@ from nilometer_plugins.stats.marginals import mean_of
 
 _TAIL = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4.5, 7])[:, None]
 """How far beyond the sample's last normal score the table goes on."""
+_LARGE_BATCH = 2000
 
 
 def is_amount(sample: Array, quantity: str) -> Array:
@@ -32,10 +33,15 @@ def restored(values: Array, amount: Array) -> Array:
 
 def interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
     """`numpy.interp` for tables of (knot, ...) whose other axes are the last of `x`. Ties take the last."""
-    size = known_x[0].size
+    size, shape = known_x[0].size, np.broadcast_shapes(x.shape, known_x.shape[1:])
+    if len(shape) >= known_x.ndim and size > _LARGE_BATCH:  # bounds the memory, and stays in the cache
+        result = np.empty(shape)
+        for level, part in enumerate(np.broadcast_to(x, shape)):
+            result[level] = interpolate(part, known_x, known_y)
+        return result
     column = np.arange(size).reshape(known_x.shape[1:])
     xs, ys, last = known_x.ravel(), known_y.ravel(), (len(known_x) - 2) * size + column
-    at = np.broadcast_to(column, np.broadcast_shapes(x.shape, column.shape))
+    at = np.broadcast_to(column, shape)
     for power in reversed(range((len(known_x) - 2).bit_length())):
         trial = np.minimum(at + (size << power), last)
         at = np.where(xs[trial] <= x, trial, at)
@@ -86,17 +92,17 @@ class Table:
     def stack(cls, tables: Sequence["Table"]) -> Self:
         """Tables of (knot, site), one for each lead, as one of (knot, lead, site)."""
         knots = max(len(table.scores) for table in tables)
-        padded = [table._padded(knots) for table in tables]
-        return cls(np.stack([t.scores for t in padded], axis=1), np.stack([t.values for t in padded], axis=1))
+        shape = knots, len(tables), tables[0].scores.shape[1]
+        whole = cls(np.empty(shape), np.empty(shape))
+        for lead, table in enumerate(tables):
+            rows = np.minimum(np.arange(knots), len(table.scores) - 1)
+            whole.scores[:, lead], whole.values[:, lead] = table.scores[rows], table.values[rows]
+        return whole
 
     def where(self, condition: Array, other: "Table") -> "Table":
         """This table at the sites where `condition` holds, and `other` elsewhere."""
         both = Table.stack([self, other])
         return Table(*(np.where(condition, part[:, 0], part[:, 1]) for part in (both.scores, both.values)))
-
-    def _padded(self, knots: int) -> "Table":
-        rows = np.minimum(np.arange(knots), len(self.scores) - 1)
-        return Table(self.scores[rows], self.values[rows])
 
     def value(self, score: Array) -> Array:
         return interpolate(score, self.scores, self.values)
