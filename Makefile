@@ -32,6 +32,8 @@ lint: setup
 
 bench: setup
 	"$(UV)" pip install --quiet --python $(BIN)/python -c constraints.txt -e ".[bench]"
+	@# Peers to compare with. They ask for older libraries than they need.
+	"$(UV)" pip install --quiet --python $(BIN)/python --no-deps statsforecast==2.1.1 whittlehurst==1.4
 	$(BIN)/python -m benchmarks
 
 constraints:

@@ -16,6 +16,7 @@ from nilometer_plugins.api.hooks import API_VERSION, hookimpl
 from nilometer_plugins.api.inputs import Inputs, Projection, Runs, Series, Sites
 from nilometer_plugins.api.processor import Flag, Options, Prediction, Processor, Role, Variable
 from nilometer_plugins.api.reader import File, Reader, ReaderOptions
+from nilometer_plugins.api.section import Section
 from nilometer_plugins.api.steps import Step, month_of, year_of
 from nilometer_plugins.api.types import Array, Dates
 
@@ -42,6 +43,7 @@ __all__ = [
     "Role",
     "Runs",
     "Sampled",
+    "Section",
     "Series",
     "Sites",
     "Step",
