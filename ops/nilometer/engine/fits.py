@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import json
+import sys
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class Packed:
         return cls(_pack(fitted, arrays), arrays)
 
     def unpack(self, processor: object) -> Any:
-        """Only classes of Nilometer's plugins and of the processor's own package are rebuilt."""
+        """To find its classes, nothing is imported but Nilometer's plugins and the processor's own package."""
         return _unpack(
             self.tree, self.arrays, {"nilometer_plugins", type(processor).__module__.split(".")[0]}
         )
@@ -49,6 +50,27 @@ class Fit:
     blocks: list[list[int]]
     tiles: list[Packed | None]
     """None for a tile that could not be fitted."""
+
+    def joined(self, most: int) -> "Fit":
+        """With neighbouring tiles joined up to `most` rows, if every array ends with the site axis."""
+        groups: list[tuple[list[int], list[Packed]]] = []
+        for (start, stop, *_), tile in zip(self.blocks, self.tiles, strict=True):
+            if tile is None:
+                continue
+            if not groups or groups[-1][0][1] != start or stop - groups[-1][0][0] > most:
+                groups.append(([start, stop], []))
+            groups[-1][0][1] = stop
+            groups[-1][1].append(tile)
+        tiles: list[Packed | None] = [
+            Packed(
+                parts[0].tree,
+                [np.concatenate(each, -1) for each in zip(*(p.arrays for p in parts), strict=True)],
+            )
+            if len(parts) > 1
+            else parts[0]
+            for _, parts in groups
+        ]
+        return dataclasses.replace(self, blocks=[rows * 2 for rows, _ in groups], tiles=tiles)
 
     def save(self, file: str | PathLike[str] | IO[bytes]) -> None:
         if isinstance(file, str | PathLike):
@@ -130,7 +152,7 @@ def _unpack(tree: Any, arrays: list[Array], packages: set[str]) -> Any:
 def _class(name: str, packages: set[str]) -> type[Any]:
     module, path = name.split(":")
     found: Any = None
-    if module.split(".")[0] in packages:
+    if module in sys.modules or module.split(".")[0] in packages:
         try:
             found = reduce(getattr, path.split("."), importlib.import_module(module))
         except (ImportError, AttributeError):

@@ -1,5 +1,6 @@
 """A processor with its inputs and settings, from which forecasts and hindcasts are made by the same code."""
 
+import copy
 import hashlib
 import itertools
 import warnings
@@ -80,8 +81,16 @@ class Job:
             )
         if fit and (reason := self.misfit(fit, inits[0])):
             raise NilometerError(f"The stored fit cannot be used: {reason}. Fit again.")
-        result = self._run([folds.Fold(inits, fit.init if fit else inits[0])], inits, present, fit=fit)
-        return result.assign_attrs(fitted_at=str(fit.init)) if fit else result
+        if fit is None:
+            return self._run([folds.Fold(inits, inits[0])], inits, present)
+        # A long archive makes small tiles, and neither is needed once it has been learned from.
+        job, look_back = copy.copy(self), getattr(self.processor, "look_back", None)
+        if look_back is not None and self.problem.initialised:
+            job.problem = self.problem.recent(inits[0], look_back)
+        if getattr(self.processor, "separable", False) and not self.processor.halo:
+            fit = fit.joined(tiles.blocks(job.problem, self.processor, self.settings)[0].stop)
+        result = job._run([folds.Fold(inits, fit.init)], inits, present, fit=fit)
+        return result.assign_attrs(fitted_at=str(fit.init))
 
     def hindcast(
         self,

@@ -120,7 +120,7 @@ def _runs(problem: Problem, sites: Sites, *, members: bool) -> Runs:
     sources = list(problem.models.values())
     most = max(source.array.sizes.get("member", 1) for source in sources) if members else 1
     dtype = np.result_type(np.float32, *(source.array.dtype for source in sources))
-    values = np.full((len(inits), len(leads), len(sources), most, sites.count), np.nan, dtype)
+    shape, values = (len(inits), len(leads), len(sources), most, sites.count), None
     for column, source in enumerate(sources):
         width = _width(problem, source)
         needed = np.flatnonzero(np.isin(source.array["lead"].values, leads[:, None] + np.arange(width)))
@@ -135,10 +135,16 @@ def _runs(problem: Problem, sites: Sites, *, members: bool) -> Runs:
         if width > 1:
             how = problem.targets.aggregation
             part, own = lead_windows(part, source.dates, own, width, step, how), window_leads(own, width)
+        if len(sources) == 1 and np.array_equal(own, leads) and part.dtype == dtype:
+            return Runs(inits, leads, tuple(problem.models), part[:, :, None], step)
+        if values is None:
+            values = np.full(shape, np.nan, dtype)
         rows = np.searchsorted(inits, source.dates)
         for position in np.flatnonzero(np.isin(own, leads)):
             values[rows, np.searchsorted(leads, own[position]), column, : part.shape[2]] = part[:, position]
-    return Runs(inits, leads, tuple(problem.models), values, step)
+    return Runs(
+        inits, leads, tuple(problem.models), np.full(shape, np.nan, dtype) if values is None else values, step
+    )
 
 
 def _projection(problem: Problem, sites: Sites) -> Projection:

@@ -1,7 +1,7 @@
 """Settling what a job forecasts: its step, span, units, leads and sites."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -86,6 +86,16 @@ class Problem:
     @property
     def initialised(self) -> bool:
         return any("init" in source.array.dims for source in self.models.values())
+
+    def recent(self, init: np.datetime64, look_back: int) -> "Problem":
+        """Without the runs made after `init`, or whose last target lies over `look_back` steps before it."""
+        first = self.targets.step.add(init, -look_back - self.targets.processor_leads[-1])
+        models = {}
+        for name, source in self.models.items():
+            start, stop = np.searchsorted(source.dates, first), np.searchsorted(source.dates, init, "right")
+            start = min(start, len(source.dates) - 1)
+            models[name] = replace(source, array=source.array.isel(init=slice(start, max(stop, start + 1))))
+        return replace(self, models=models)
 
     @property
     def run_inits(self) -> Dates:

@@ -76,7 +76,7 @@ class Calibration:
         self, inputs: Inputs, runs: Runs, transform: curves.FourthRoot
     ) -> tuple[Array, Array, dict[str, Variable]]:
         """The curve for the newest run, NaN where it has no member; its flags; and its parameters."""
-        first = runs.step.add(runs.init[-1], -WINDOW - inputs.observations.span - runs.lead[-1])
+        first = runs.step.add(runs.init[-1], -WINDOW - 1 - runs.lead[-1])
         recent = runs.select(slice(int(np.searchsorted(runs.init, first)), None))
         history = History.of(inputs.observations, recent, transform, slice(-1, None))
         ensemble, spread, count = _ensemble(runs.select(slice(-1, None)), transform, curves.KNOTS)

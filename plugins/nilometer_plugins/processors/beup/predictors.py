@@ -9,6 +9,7 @@ import numpy as np
 
 from nilometer_plugins.api import Array, Dates, Runs, Series
 from nilometer_plugins.stats.curves import FourthRoot
+from nilometer_plugins.stats.marginals import mean_of
 
 WINDOW = 21
 """Steps of gauge readings and of errors that are looked back on."""
@@ -78,12 +79,11 @@ class History:
     def of(cls, observations: Series, runs: Runs, transform: FourthRoot, rows: slice) -> "History":
         """The history of the runs at `rows`. It uses no reading whose period had not ended by their init."""
         step, leads = runs.step, runs.lead
-        members = pooled(runs)
-        known = np.isfinite(members)
-        count = known.sum(axis=2)
-        mean = transform.forward(
-            members.sum(axis=2, where=known, dtype=float) / np.where(count, count, np.nan)
-        )
+        members = pooled(runs).swapaxes(2, 3)
+        mean = members.mean(axis=3, dtype=float)
+        gaps = np.isnan(mean)
+        mean[gaps] = mean_of(members[gaps].T.astype(float))
+        mean = transform.forward(mean)
         reach = WINDOW + observations.span
         issued = step.between(runs.init[0], runs.init) + reach
         by_lead = np.full((issued[-1] + leads[-1] + 1, *mean.shape[1:]), np.nan)

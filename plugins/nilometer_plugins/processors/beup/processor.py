@@ -21,6 +21,7 @@ from nilometer_plugins.processors.beup.calibration import Calibration
 from nilometer_plugins.processors.beup.hydrograph import Hydrograph
 from nilometer_plugins.processors.beup.options import BeupOptions
 from nilometer_plugins.processors.beup.paper import Likelihood
+from nilometer_plugins.processors.beup.predictors import WINDOW
 from nilometer_plugins.processors.beup.prior import Prior, latest_two
 from nilometer_plugins.stats.curves import FourthRoot
 from nilometer_plugins.stats.marginals import mean_of
@@ -47,6 +48,8 @@ class Beup(Processor[BeupOptions, Fitted]):
     options_model = BeupOptions
     roles: ClassVar[Mapping[str, Role]] = {"observations": "required", "model": "required"}
     joint = True
+    separable = True
+    look_back = WINDOW + 1
 
     def fit(self, inputs: Inputs) -> Fitted:
         record, runs = inputs.observations, _runs(inputs)

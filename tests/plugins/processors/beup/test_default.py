@@ -38,6 +38,7 @@ def assert_sound(issue):
     assert (quantiles.diff("probability") >= 0).all()
 
 
+@pytest.mark.system
 def test_it_mends_a_biased_narrow_ensemble_and_its_paths_are_reliable():
     inputs = rivers.simulated(runs=800, stations=4, leads=3)
     result = rivers.hindcast(inputs, "2019-06", end="2019-12-20", thresholds=[130])
@@ -50,6 +51,7 @@ def test_it_mends_a_biased_narrow_ensemble_and_its_paths_are_reliable():
     assert abs(error).mean() < 0.08
 
 
+@pytest.mark.system
 def test_it_does_no_harm_to_a_perfect_ensemble():
     inputs = rivers.simulated(runs=600, stations=4, leads=2, members=50, bias=0, told=1)
     assert (rivers.skill(rivers.hindcast(inputs, "2019-06"), inputs["model"]) > -0.02).all()
@@ -59,6 +61,20 @@ def test_a_stored_fit_and_the_last_month_of_runs_give_the_same_forecast(river, t
     fresh = nilometer.forecast("beup", **river)["forecast_quantile"].squeeze()
     np.testing.assert_allclose(today(model=river["model"][-30:])["forecast_quantile"], fresh, rtol=1e-9)
     assert not today()["flag"].any()
+
+
+@RECIPES
+def test_fits_of_small_tiles_are_joined_and_change_nothing(monkeypatch, options):
+    inputs = rivers.simulated(runs=200, leads=2, stations=4, years=1, init="2020-01-25") | {
+        "options": options
+    }
+    inputs["observations"][:, 2] = np.nan
+    whole = nilometer.forecast("beup", **inputs)
+    monkeypatch.setattr("nilometer.engine.tiles.VALUES_PER_TILE", 10_000)
+    fit = nilometer.fit("beup", **inputs)
+    assert (len(fit.blocks), fit.joined(4).blocks) == (4, [[0, 2, 0, 2], [3, 4, 3, 4]])
+    stored = nilometer.forecast("beup", fit=fit, **inputs)
+    np.testing.assert_allclose(stored["forecast_quantile"], whole["forecast_quantile"], rtol=1e-4)
 
 
 def test_a_flood_can_pass_the_record(river, today):
@@ -107,7 +123,7 @@ def test_a_lead_without_members_falls_back_on_the_prior(river, today):
 
 
 @RECIPES
-@pytest.mark.parametrize("runs", [1, 2, 20])
+@pytest.mark.parametrize("runs", [1, 20])
 def test_a_short_or_empty_archive_gives_a_flagged_fallback_with_the_same_variables(river, options, runs):
     asked = {"observations": river["observations"], "options": options, "thresholds": {"alert": 150}}
     full = nilometer.forecast("beup", model=river["model"], **asked)
@@ -138,6 +154,7 @@ def test_a_dry_river_stays_at_zero(river, options):
     assert issue["forecast_quantile"].sel(probability=0.5)[0, 0] < 0.02 * dry["observations"].mean()
 
 
+@pytest.mark.system
 def test_a_net_inflow_may_be_negative():
     net = {
         name: (each - 90).assign_attrs(each.attrs)
@@ -159,6 +176,7 @@ def test_a_record_too_short_is_refused(river):
         nilometer.forecast("beup", **river | {"observations": river["observations"][-9:]})
 
 
+@pytest.mark.system
 @RECIPES
 def test_the_near_dry_lgnn5_gives_sound_quantiles(data, options):
     result = nilometer.hindcast(

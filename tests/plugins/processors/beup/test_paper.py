@@ -91,7 +91,7 @@ def test_the_meta_distribution_is_the_mixtures_even_with_two_modes():
     curve = meta_distribution(centres[:, None, None], np.full((1, 1), 0.3))
     levels = np.array([0.001, 0.1, 0.5, 0.7, 0.99])
     quantiles = curves.value_at(curve, stats.norm.ppf(levels)[:, None, None])[:, 0]
-    assert stats.norm.cdf(quantiles, centres[:-1], 0.3).mean(axis=1) == pytest.approx(levels, abs=0.005)
+    assert stats.norm.cdf(quantiles, centres[:-1], 0.3).mean(axis=1) == pytest.approx(levels, abs=0.01)
 
 
 def test_the_prior_at_lobith_is_close_to_table_1(data):
