@@ -168,6 +168,17 @@ def test_a_model_missing_today_is_left_out_of_the_calibration(options):
 
 
 @recipes
+@pytest.mark.parametrize("runs", [1, 16])
+def test_the_bias_of_a_model_with_fewer_years_does_not_pass_for_a_signal(options, runs):
+    inputs = seasons([0.8, 0.8], station=list("abcdef"))
+    first, second = inputs["model"].values()
+    first[-1] = second[-1] = rain(0.0)
+    inputs["model"]["m1"] = 5 * second[-runs:]
+    result = nilometer.forecast("copula", options=options, **inputs)
+    assert result["forecast_mean"].mean() == pytest.approx(rain(0.0), rel=0.12)
+
+
+@recipes
 def test_a_site_with_few_pairs_or_no_run_today_falls_back_to_climatology(options):
     inputs = seasons([0.8], station=list("abcd"))
     inputs["model"]["m0"][:22, 0, 0] = inputs["model"]["m0"][-1, 0, 1] = inputs["observations"][3:, 2] = (

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from nilometer_plugins.api import Array, Flag, Sites, Variable
-from nilometer_plugins.processors.copula.pairs import Conditional, Pairs
+from nilometer_plugins.processors.copula.pairs import LEAST_PAIRS, Conditional, Pairs
 from nilometer_plugins.processors.copula.tabulated import Table, is_amount
 from nilometer_plugins.stats import marginals
 from nilometer_plugins.stats.copulas import Copulas, Family
@@ -93,26 +93,34 @@ class Paper:
     extremes: Array
     """The least and greatest grand mean of the training years, (2, site)."""
     years: Array
+    used: Array
+    """The models in the grand mean, (model, site)."""
 
     @classmethod
     def fit(cls, pairs: Pairs, names: Sequence[Name], selector: Selector, families: Sequence[Family]) -> Self:
-        grand_mean = np.where(np.isnan(pairs.observed), np.nan, mean_of(np.swapaxes(pairs.models, 0, 1)))
+        # A grand mean of other models has another bias, so it is made of the same ones in every year if it can be.
+        paired = np.isfinite(pairs.models + pairs.observed[:, None])
+        used = paired.sum(axis=0) >= np.minimum(LEAST_PAIRS, paired.sum(axis=0).max(axis=0))
+        whole = np.asarray((paired | ~used).all(axis=1))
+        grand_mean = mean_of(np.swapaxes(np.where(paired & used, pairs.models, np.nan), 0, 1))
+        grand_mean = np.where(whole | (whole.sum(axis=0) < LEAST_PAIRS), grand_mean, np.nan)
         observed = Margin.fit(pairs.observed, pairs.amount, names, selector)
         model = Margin.fit(grand_mean, is_amount(grand_mean, pairs.quantity), names, selector)
         u = np.where(np.isnan(observed.choice + model.choice), np.nan, model.probability(grand_mean))
         dry = pairs.amount & (pairs.observed <= 0)
         v = np.where(dry, observed.zero, observed.probability(pairs.observed))
         extremes = np.stack([np.fmin.reduce(grand_mean), np.fmax.reduce(grand_mean)])
-        return cls(observed, model, Copulas.select(u, v, dry, families), extremes, np.isfinite(u).sum(axis=0))
+        copulas = Copulas.select(u, v, dry, families)
+        return cls(observed, model, copulas, extremes, np.isfinite(u).sum(axis=0), used)
 
     def given(self, models: Array, sites: Sites) -> Conditional:
         """Eq. 11, integrated. A grand mean counts as no rarer than once in twice the training years."""
-        grand_mean, climate = mean_of(models), self.observed.table
+        grand_mean, climate = mean_of(np.where(self.used, models, np.nan)), self.observed.table
         rarest = 0.5 / (self.years + 1)
         u = np.clip(self.model.probability(grand_mean), rarest, 1 - rarest)
         cdf = np.maximum.accumulate(self.copulas.conditional(u, ndtr(climate.scores)))
         cdf = np.clip(cdf, 1e-15, 1 - 1e-15)
-        fitted = self.copulas.family >= 0
+        fitted = (self.copulas.family >= 0) & np.isfinite(u)
         beyond = fitted & ((grand_mean < self.extremes[0]) | (grand_mean > self.extremes[1]))
         parameters = {
             "tau": (self.copulas.tau, "Kendall's tau of the copula"),
