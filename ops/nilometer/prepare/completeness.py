@@ -39,6 +39,12 @@ def aggregate(
         raise NilometerError(
             "Give `step` as month or year, `fill` as past, both-sides or none, and a month 1 to 12."
         )
+    if getattr(array.indexes.get("time"), "calendar", None) == "360_day" and np.ptp(
+        array["time"].dt.day.values
+    ):
+        array = array.convert_calendar(
+            "proleptic_gregorian", align_on="year"
+        )  # spread the days over the year
     array = conform(array)
     if (
         "time" not in array.dims

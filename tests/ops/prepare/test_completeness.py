@@ -7,6 +7,7 @@ import nilometer
 from nilometer import NilometerError
 from nilometer.prepare.completeness import aggregate, screen
 from nilometer.prepare.gaps import fill_gaps
+from nilometer.prepare.join import join
 from nilometer.prepare.preparation import Preparation
 
 
@@ -87,3 +88,14 @@ def test_what_cannot_be_prepared_is_refused():
         fill_gaps(record(np.ones(9), "D", "mm"))
     with pytest.raises(ValueError, match="set `step`"):
         Preparation(fill=True)
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "noleap"])
+@pytest.mark.parametrize("frequency", ["D", "MS"])
+def test_a_model_calendar_gives_whole_years_across_a_join(calendar, frequency):
+    def run(first, after):
+        time = xr.date_range(first, after, freq=frequency, calendar=calendar, inclusive="left")
+        return xr.DataArray(time.year * 1.0, {"time": time}, attrs={"units": "degC"})
+
+    years = join(aggregate(run("2011", "2015")), aggregate(run("2015", "2018")))
+    assert years.values.tolist() == years["time"].dt.year.values.tolist() == list(range(2011, 2018))

@@ -12,7 +12,7 @@ from nilometer_plugins.processors.bpf.aligned import MEMORY, Aligned
 from nilometer_plugins.processors.bpf.options import BpfOptions, during
 from nilometer_plugins.processors.bpf.posteriors import Posteriors
 from nilometer_plugins.stats.bpf.evidence import SIGMAS, Noise, Record, Regression
-from nilometer_plugins.stats.bpf.hypotheses import SHARED, Hypothesis, hypotheses
+from nilometer_plugins.stats.bpf.hypotheses import SHARED, Hypothesis, hypotheses, smooth
 from nilometer_plugins.stats.bpf.linear import average, spread
 from nilometer_plugins.stats.fgn.gaps import patterns
 
@@ -29,7 +29,7 @@ class Fit:
     published: paper.Fit
     """The paper's parameters, which describe the record and rank the models."""
     scale: Array
-    """The size of the record's changes from year to year, (season, site); 0 if it has none."""
+    """The size of the record's weather, (season, site); 0 if it is constant."""
     level: Array
     """Its mean, (season, site)."""
     evidence: Array
@@ -40,8 +40,7 @@ class Fit:
 
 def fit(data: Aligned, options: BpfOptions) -> Fit:
     years = data.by_year(data.enough(_compared(data, options), "observations that the models cover too"))
-    changes = np.sqrt(average(np.diff(years, axis=0) ** 2))
-    scale = np.where((changes > 0) & (spread(years) > 0), changes, spread(years))
+    scale = np.clip(spread(years - smooth(years)), 0.01 * spread(years), spread(years))
     count, sites = SHARED + data.output.shape[1], scale.shape[1]
     evidence, noise = (
         np.zeros((count, sites)),

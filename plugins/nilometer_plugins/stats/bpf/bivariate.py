@@ -28,7 +28,7 @@ def correlation(hurst: Array, rho: float, first: Array, second: Array) -> Array:
     """Eqs. 5.7-5.10, for the model at the times `first` followed by the truth at the times `second`."""
     times, kind = np.concatenate([first, second]), np.repeat([0, 1], [len(first), len(second)])
     lags = np.abs(times[:, None] - times)
-    by_lag = fgn.autocorrelation(np.linspace(*hurst, 3)[:, None], np.arange(lags.max() + 1))
+    by_lag = fgn.autocorrelation(np.linspace(hurst[0], hurst[1], 3)[:, None], np.arange(lags.max() + 1))
     return np.asarray((by_lag * [[1], [rho], [1]])[kind[:, None] + kind, lags])
 
 

@@ -14,7 +14,7 @@ from nilometer_plugins.api import Array
 from nilometer_plugins.stats.bayes import Dependence
 from nilometer_plugins.stats.bpf.hypotheses import Hypothesis
 
-SIGMAS = np.geomspace(0.01, 10, 128)
+SIGMAS = np.geomspace(0.015, 15, 128)
 """The grid of σ, in units of `Record.scale`. The prior is even in log σ."""
 _LEVEL = 100.0
 """The prior standard deviation of a level, in the same units: as good as flat."""

@@ -44,9 +44,9 @@ def hypotheses(runs: Array, observed_spread: Array) -> Iterator[Hypothesis]:
 
     Args:
         runs: (year, season, model, site). In the result, time goes through the seasons of each year in turn.
-        observed_spread: The standard deviation of the record's yearly changes, (site,).
+        observed_spread: The size of the record's weather, (site,).
     """
-    slow = _smooth(runs)
+    slow = smooth(runs)
     weather, rise = runs - slow, np.diff(slow, axis=0, prepend=slow[:1])
     weight = independence(weather)
     count, share = weight.sum(axis=0), ratio(weight, weight.sum(axis=0))
@@ -65,8 +65,8 @@ def hypotheses(runs: Array, observed_spread: Array) -> Iterator[Hypothesis]:
 
     yield hypothesis(_BELIEFS["none"], 0 * response)
 
-    changes = np.diff(runs, axis=0).reshape(-1, *runs.shape[2:])
-    units = ratio(observed_spread, np.sqrt(np.nansum(share * average(changes**2), axis=0)))
+    variance = average(weather.reshape(-1, *runs.shape[2:]) ** 2)
+    units = ratio(observed_spread, np.sqrt(np.nansum(share * variance, axis=0)))
     errors = _errors(mean_rise, mean_weather, 1.0)
     yield hypothesis(_BELIEFS["rescaled"], 0 * response, errors * 2 * units[:, None])
 
@@ -102,7 +102,7 @@ def _errors(rise: Array, weather: Array, size: Array | float) -> Array:
     return np.concatenate([np.stack([size * rise.cumsum(axis=0), weather / 2], axis=3), drifts], axis=3)
 
 
-def _smooth(runs: Array) -> Array:
+def smooth(runs: Array) -> Array:
     """Local linear regression along the years, from each run's first value to its last."""
     present = np.isfinite(runs)
     distance = (np.arange(len(runs)) - np.arange(len(runs))[:, None]) / SMOOTHING_YEARS

@@ -23,7 +23,7 @@ def spread(values: Array) -> Array:
     return np.where(found <= _ROUNDING * average(np.abs(values)), 0.0, found)
 
 
-def ratio(above: Array, below: Array) -> Array:
+def ratio(above: Array | float, below: Array) -> Array:
     """`above / below`, and 0 where `below` is 0."""
     return np.asarray(above / np.where(below == 0, np.inf, below))
 
