@@ -69,7 +69,7 @@ class Correction:
         )
         trust = dressing.trust(errors, unseen, enough * unit**3, usable.shape[1])[:, None]
 
-        dress = _dressing(SCORES, design, unit, size, usual_errors)
+        dress = _dressing(SCORES, design, predictors, size, usual_errors)
         forecast = dress.floor(raw + trust[..., None] * unseen)
         widening = dress.widening(forecast, observed, known)
         forecast = dress.widen(forecast, widening)
@@ -95,7 +95,7 @@ class Correction:
     def apply(self, predictors: Predictors, ensemble: Array) -> Array:
         """The corrected curve, (knot, lead, site), of one run's, (knot, 1, lead, site)."""
         design = _design(predictors, self.usual_widths, ensemble, curves.KNOTS)
-        dress = _dressing(curves.KNOTS, design, *map(_cells, (predictors.unit, self.size, self.usual_errors)))
+        dress = _dressing(curves.KNOTS, design, predictors, _cells(self.size), _cells(self.usual_errors))
         curve = dress.floor(_cells(ensemble) + design.correction(_cells(self.coefficients)))
         curve = dress.lengthen(dress.widen(curve, _cells(self.widening)), _cells(self.tails))
         return np.maximum.accumulate(curve[..., 0].T).reshape(ensemble[:, 0].shape)
@@ -116,10 +116,15 @@ def _recent_errors(design: Design, unit: Array) -> Array:
     return np.asarray(design.width[:, _ERRORS].sum(axis=1) / unit)
 
 
-def _dressing(scores: Array, design: Design, unit: Array, size: Array, usual_errors: Array) -> Dressing:
+def _dressing(
+    scores: Array, design: Design, predictors: Predictors, size: Array, usual_errors: Array
+) -> Dressing:
     """Half of the size follows the recent errors, so that coverage holds in a year unlike the archive's."""
+    unit = _cells(np.nan_to_num(predictors.unit, nan=1.0))
     lately = (_recent_errors(design, unit) + 1e-9) / (usual_errors + 1e-9)
-    return Dressing(scores, size * unit * np.where(usual_errors > 0, (1 + lately) / 2, 1.0))
+    return Dressing(
+        scores, size * unit * np.where(usual_errors > 0, (1 + lately) / 2, 1.0), _cells(predictors.calm)
+    )
 
 
 def _cross_fit(design: Design, errors: Array, weights: Array, expected: Array) -> tuple[Array, Array]:

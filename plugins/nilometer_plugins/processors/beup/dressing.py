@@ -24,6 +24,7 @@ _STRETCHES = 16
 """Parts of the archive whose scores count as independent."""
 _DOUBT = 70
 """Runs at which the trust is halved, however good the scores."""
+_DOUBT_OF_TILT = 100
 _LEAST_KERNEL = 0.1
 _LEAST_CASES = 10
 
@@ -33,7 +34,7 @@ def kernel(scores: Array) -> Array:
     return np.asarray(np.sinh(0.6 * scores) / 0.6)
 
 
-def quantile(values: Array, known: Array, probability: float) -> Array:
+def quantile(values: Array, known: Array, probability: Array | float) -> Array:
     """A quantile over the runs that are `known`, (cell, 1); NaN if there are too few."""
     count = known.sum(axis=-1)
     ranked = np.fmax.accumulate(
@@ -41,6 +42,12 @@ def quantile(values: Array, known: Array, probability: float) -> Array:
     )
     position = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))
     return np.where(count >= _LEAST_CASES, curves.along(ranked, position), np.nan)[:, None]
+
+
+def _stretches(known: Array) -> Array:
+    """Which part of the archive each run lies in, (cell, run, stretch)."""
+    stretch = (np.cumsum(known, axis=1) - 1) * _STRETCHES // np.maximum(known.sum(axis=1, keepdims=True), 1)
+    return np.asarray(stretch[..., None] == np.arange(_STRETCHES))
 
 
 def trust(errors: Array, correction: Array, weights: Array, leads: int) -> Array:
@@ -51,8 +58,7 @@ def trust(errors: Array, correction: Array, weights: Array, leads: int) -> Array
     """
     known = weights > 0
     count = known.sum(axis=1)
-    stretch = (np.cumsum(known, axis=1) - 1) * _STRETCHES // np.maximum(count, 1)[:, None]
-    member_of = stretch[..., None] == np.arange(_STRETCHES)
+    member_of = _stretches(known)
     losses = (
         np.stack([pinball(errors - share * correction, LEVELS) * weights for share in _TRUSTS], 1) @ member_of
     )
@@ -69,6 +75,8 @@ class Dressing:
 
     scores: Array
     size: Array
+    calm: Array
+    """From 0 for a run whose members spread far more than usual to 1 for one whose members agree."""
 
     def _at(self, quantiles: Array, score: float) -> Array:
         return np.asarray(quantiles[:, np.abs(self.scores - score).argmin()])
@@ -77,22 +85,39 @@ class Dressing:
         """Leave no forecast without any spread."""
         return np.asarray(quantiles + _LEAST_KERNEL * self.size[:, None] * kernel(self.scores)[:, None])
 
+    def _blend(self, amount: Array) -> Array:
+        return np.asarray(amount[:, :1] + (amount[:, 1:] - amount[:, :1]) * self.calm)
+
     def widen(self, quantiles: Array, amount: Array) -> Array:
         """Move the 10 and 90% points by at most `amount` sizes, so that a flood's own spread is kept."""
-        size, amount, median = self.size[:, None], amount[..., None], self._at(quantiles, 0)[:, None]
+        size, amount, median = (
+            self.size[:, None],
+            self._blend(amount)[:, None],
+            self._at(quantiles, 0)[:, None],
+        )
         halves = np.abs(np.stack([self._at(quantiles, -_DECILE), self._at(quantiles, _DECILE)], 1) - median)
         narrowing = (quantiles - median) / (size + halves[:, (self.scores > 0).astype(int)])
         widening = (kernel(self.scores) / kernel(_DECILE))[:, None]
         return np.asarray(quantiles + amount * size * np.where(amount > 0, widening, narrowing))
 
     def widening(self, quantiles: Array, truth: Array, known: Array) -> Array:
-        """The `amount` at which the 10-90% interval holds 80% of the `truth`."""
+        """The `amount`, (cell, 2), for the least and the most `calm`, at which 10-90% holds 80% of the `truth`.
+
+        It aims half a standard error higher, since an archive of few years has not seen every kind.
+        """
         needs = []
         for side in (-1, 1):
             edge = self._at(quantiles, side * _DECILE)
             outside, half = side * (truth - edge), np.abs(edge - self._at(quantiles, 0)) + 1e-30
             needs.append(outside / self.size * np.where(outside > 0, 1, 1 + self.size / half))
-        return np.asarray(np.nan_to_num(quantile(np.maximum(*needs), known, 0.8)).clip(-0.9))
+        need = np.maximum(*needs).clip(-0.9)
+        count = known.sum(axis=1, keepdims=True)
+        halves = [quantile(need, known & half, 0.8) for half in (self.calm < 0.5, self.calm >= 0.5)]
+        tilt = np.nan_to_num(halves[1] - halves[0]) * count / (count + _DOUBT_OF_TILT) * [-0.5, 0.5]
+        need = need - self._blend(tilt)
+        excess = ((need <= quantile(need, known, 0.8)) - 0.8) * known
+        error = np.linalg.norm(excess[:, None] @ _stretches(known), axis=2) / np.maximum(count, 1)
+        return np.asarray(np.nan_to_num(quantile(need, known, 0.8 + error[:, 0] / 2) + tilt).clip(-0.9))
 
     def _reach(self, quantiles: Array) -> Array:
         return np.asarray(self.size + (self._at(quantiles, _DECILE) - self._at(quantiles, -_DECILE)) / 2)

@@ -136,6 +136,8 @@ class Predictors:
     """`WIDTHS`, NaN where unknown."""
     unit: Array
     """The `usual_error` at the ensemble's mean, (init, lead, site)."""
+    calm: Array
+    """Near 1 if the members agree more than usual, ½ at their median spread, and near 0 far above it."""
 
 
 def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> Predictors:
@@ -154,6 +156,7 @@ def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> P
     reading, recent = latest(gauge)[0], _faded(error, 0.7)
     cosine, sine = history.waves[..., 1:2], history.waves[..., 2:3]
     turning = history.waves[..., [0, 2, 1, 4, 3]] * [0, -1, 1, -2, 2]  # the harmonics' derivative
+    calm = np.nan_to_num((norms.spread + 1e-12) / (norms.spread + spread + 2e-12))
     shifts = (
         unit,
         unit * level,
@@ -162,7 +165,7 @@ def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> P
         history.waves @ norms.cycle - mean,
         latest(error)[0],
         recent,
-        recent * norms.spread / (norms.spread + spread + 1e-12),
+        recent * calm,
         recent * cosine,
         recent * sine,
         _faded(by_lead, 0.95),
@@ -182,5 +185,8 @@ def predictors(history: History, spread: Array, norms: Norms, delay: Array) -> P
         np.abs(reading - mean),
     )
     return Predictors(
-        np.nan_to_num(np.stack(np.broadcast_arrays(*shifts))), np.stack(np.broadcast_arrays(*widths)), unit
+        np.nan_to_num(np.stack(np.broadcast_arrays(*shifts))),
+        np.stack(np.broadcast_arrays(*widths)),
+        unit,
+        calm,
     )
