@@ -18,6 +18,7 @@ TERMS = {
 }
 LEAST_IN_MONTH = 60
 """A month with fewer readings borrows those of its neighbours."""
+_LEAST_CASES = 12
 BY_LEAD = ("lead", "site")
 
 
@@ -63,7 +64,7 @@ class Prior:
             target, *readings = np.split(scores[where][:, None], [1, 1 + len(leads)], axis=2)
             target = np.where(used[rows, None, None], target, np.nan)
             climate, ahead = Regression.of(target, []), Regression.of(target, readings)
-            conditioned = within & np.isfinite(ahead.table[-1])
+            conditioned = within & (np.isfinite(ahead.residuals).sum(axis=(0, 1)) >= _LEAST_CASES)
             shown = Regression(
                 ahead.table,
                 np.where(conditioned, ahead.fitted, climate.fitted),

@@ -26,7 +26,7 @@ from nilometer_plugins.processors.beup.prior import Prior, latest_two
 from nilometer_plugins.stats.curves import FourthRoot
 from nilometer_plugins.stats.marginals import mean_of
 
-LEAST_READINGS = 15
+LEAST_READINGS = 7
 _VALUES_AT_ONCE = 2_000_000
 
 

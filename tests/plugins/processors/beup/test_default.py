@@ -172,8 +172,8 @@ def test_units_change_nothing_but_the_scale(river, today):
 
 
 def test_a_record_too_short_is_refused(river):
-    with pytest.raises(NilometerError, match="at least 15 gauge readings"):
-        nilometer.forecast("beup", **river | {"observations": river["observations"][-9:]})
+    with pytest.raises(NilometerError, match="at least 7 gauge readings"):
+        nilometer.forecast("beup", **river | {"observations": river["observations"][-6:]})
 
 
 @pytest.mark.system
@@ -195,3 +195,16 @@ def test_skill_and_coverage_on_real_rivers(data, name, least):
     assert skill.mean() >= least
     assert skill.min() >= -0.03
     assert rivers.coverage(result) == pytest.approx(0.8, abs=0.08)
+
+
+def test_a_first_real_run_and_nine_days_of_gauge_give_a_fallback_near_the_ensemble(data):
+    gauge, run = (
+        nilometer.read(data / f"river/formats/fews_netcdf_{kind}_rhine.nc")
+        for kind in ("observed", "ensemble")
+    )
+    ours, raw = (
+        nilometer.forecast(name, observations=gauge, model=run)[["forecast_mean", "flag"]]
+        for name in ("beup", "raw")
+    )
+    assert (ours["flag"][..., :2] & Flag.FALLBACK_USED).all()
+    np.testing.assert_allclose(ours["forecast_mean"][..., :2], raw["forecast_mean"][..., :2], rtol=0.02)
