@@ -87,6 +87,12 @@ class Processor(ABC, Generic[OptionsT, FittedT]):
     steps; if not, it hands over inputs that are already seasons."""
     uses_members: ClassVar[bool] = True
     """If false, `runs` holds each model's ensemble mean as its only member, which saves memory."""
+    look_back: ClassVar[int | None] = None
+    """If set, `predict` uses no run whose last target lies more than this many steps before the init;
+    a forecast from a stored fit then loads no older ones."""
+    separable: ClassVar[bool] = False
+    """Whether every array of its fit ends with the site axis, and all else in it is the same for any
+    sites. Stored fits of small tiles are then joined into large ones."""
 
     def __init__(self, options: OptionsT) -> None:
         self.options = options
