@@ -17,7 +17,9 @@ class IpccAtlas(Table):
     priority = 0
 
     def recognises(self, file: File) -> bool:
-        return bool(re.match(r'\s*"?# ?Dataset:.*aggregated on IPCC reference regions', file.opening, re.I))
+        return bool(
+            re.search(r'^\s?"?# ?Dataset:.*aggregated on IPCC reference regions', file.opening, re.I | re.M)
+        )
 
     def variables(self, file: File) -> list[str]:
         return [_header(file).get("variable", "value")]
@@ -26,6 +28,8 @@ class IpccAtlas(Table):
         header, (name,) = _header(file), self.variables(file)
         array = Table(self.options.model_copy(update={"columns": "stations"})).read(file, None)
         regions = [str(each) for each in array["station"].values.ravel()] if "station" in array.dims else []
+        if regions and re.fullmatch(r"column \d+", regions[-1]):  # every row ends with a separator
+            array = array.drop_sel(station=regions.pop())
         if variable is not None and (chosen := self.choose(variable, [name, *regions])) != name:
             array = array.sel(station=chosen, drop=True)
         array.attrs = {

@@ -142,41 +142,52 @@ class GhcnDailyCsv(_Records):
     """GHCN-Daily as CSV, a row a value, by station or by year, with or without its header."""
 
     name = "ghcn-daily-csv"
-    _start = re.compile(
-        r'\s*(?P<header>"?ID"?\W+DATE\W+ELEMENT.*\n\s*)?"?\w{11}"?(?P<mark>[,;\t]) *"?\d{8}"?(?P=mark) *"?[A-Z]\w{3}\b',
-        re.I,
+    _columns = ("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG")
+    _header = re.compile(r"^(?=.*\bELEMENT\b)(?=.*\bDATA.VALUE\b).*?(?P<mark>[,;\t|]).*", re.I | re.M)
+    _row = re.compile(
+        r'^ *"?\w{11}"?(?P<mark>[,;\t]) *"?\d{8}(\.0)?"?(?P=mark) *"?[A-Z]\w{3}"?(?P=mark)', re.M
     )
 
     def recognises(self, file: File) -> bool:
-        return bool(self._start.match(file.opening))
+        """Even an edited file is claimed, since as a plain table its tenths would pass for whole units."""
+        header = self._header.search(file.opening[:4096])
+        return bool(
+            header
+            or (self._row.match(file.opening.lstrip()) and re.search("|".join(_ELEMENTS), file.opening))
+        )
 
     def _table(self, file: File) -> Any:
         import pandas as pd
 
-        start = self._start.match(file.text)
+        start = self._header.search(file.opening) or self._row.search(file.opening)
         if start is None:
-            raise NilometerError(
-                "it does not start with a station, a date and an element. Leave out `reader`."
-            )
-        text = io.StringIO(file.text[start.end("header") :] if start["header"] else file.text)
-        table = pd.read_csv(
-            text, sep=start["mark"], names=range(8), dtype=str, index_col=False, skipinitialspace=True
-        )
+            raise NilometerError("it has no rows of a station, a date and an element. Leave out `reader`.")
+        text = io.StringIO(file.text[start.start() :])
+        table = pd.read_csv(text, sep=start["mark"], header=None, dtype=str, skipinitialspace=True)
         table = table.dropna(how="all").fillna("").apply(lambda column: column.str.strip())
-        sound = table[1].str.fullmatch(r"\d{8}") & table[3].str.fullmatch(r"-?\d+(\.0*)?")
+        names = self._columns
+        if start.re is self._header:
+            names, table = tuple(re.sub(r"\W", "_", name.upper()) for name in table.iloc[0]), table.iloc[1:]
+        table = table.rename(columns=dict(enumerate(names)))
+        if lacking := sorted(set(self._columns) - {"M_FLAG"} - set(table.columns)):
+            raise NilometerError(f"it lacks GHCN's column {lacking[0]}. Use the file as NOAA gives it.")
+        table["DATE"] = table["DATE"].str.replace(r"-|\.0$", "", regex=True)
+        sound = table["DATE"].str.fullmatch(r"\d{8}") & table["DATA_VALUE"].str.fullmatch(r"(-?\d+(\.0)?)?")
         if not sound.all():
             row = ",".join(table[~sound].iloc[0, :4])
-            raise NilometerError(f"the row {row!r} lacks a date or a whole number. Fetch the file again.")
+            raise NilometerError(
+                f"the row {row!r} lacks a date or a whole number. Use the file as NOAA gives it."
+            )
         return table
 
     def elements(self, file: File) -> Array:
-        return np.asarray(file.parsed(self._table)[2].str.upper(), str)
+        return np.asarray(file.parsed(self._table)["ELEMENT"].str.upper(), str)
 
     def records(self, file: File, rows: Array) -> tuple[Array, Array, Array]:
         table = file.parsed(self._table)[rows]
-        date, values = table[1].to_numpy(int), table[3].to_numpy(float)
-        values = np.where((values == _MISSING) | (table[5] != ""), np.nan, values)
-        return table[0].to_numpy(str), from_parts(date // 10_000, date // 100 % 100, date % 100), values
+        date, values = table["DATE"].to_numpy(int), table["DATA_VALUE"].replace("", "nan").to_numpy(float)
+        values = np.where((values == _MISSING) | (table["Q_FLAG"] != ""), np.nan, values)
+        return table["ID"].to_numpy(str), from_parts(date // 10_000, date // 100 % 100, date % 100), values
 
 
 class GhcnInventory(Reader):

@@ -8,6 +8,8 @@ import pytest
 import nilometer
 from nilometer import NilometerError
 
+HEADER = "ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\n"
+
 
 def saved(tmp_path, text, name="file"):
     (tmp_path / name).write_text(text)
@@ -31,7 +33,7 @@ def test_ghcn_daily_gives_tenths_as_units_and_flagged_values_as_missing(data, st
     assert dict(zip(known["time"].values.astype("M8[D]").astype(str), known.values, strict=True)) == expected
 
 
-@pytest.mark.parametrize("header", ["", "ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\n"])
+@pytest.mark.parametrize("header", ["", HEADER, f"My station\n\n{HEADER.lower()}"])
 def test_ghcn_daily_csv(tmp_path, header):
     rows = [
         "20200228,PRCP,25,,,7,0700",

@@ -34,6 +34,8 @@ class Fit:
     """Its mean, (season, site)."""
     evidence: Array
     """The log posterior of each hypothesis, less a constant, (hypothesis, site)."""
+    belief: Array
+    """Its prior probability."""
     noise: Array
     """The posterior of the noise under each, (hypothesis, node, site, σ)."""
 
@@ -46,12 +48,14 @@ def fit(data: Aligned, options: BpfOptions) -> Fit:
         np.zeros((count, sites)),
         np.zeros((count, len(_NODES[options.process]), sites, len(SIGMAS))),
     )
+    belief = np.ones_like(evidence)
     for number, members, hypothesis, regression in _regressions(data, scale, options, data.targets[:0]):
         density = regression.log_evidence()
         total = logsumexp(density, axis=(0, 2))
-        evidence[number, members] = total + np.log(np.maximum(hypothesis.belief[members], 1e-300))
+        belief[number, members] = np.maximum(hypothesis.belief[members], 1e-300)
+        evidence[number, members] = total + np.log(belief[number, members])
         noise[number][:, members] = np.exp(density - total[:, None])
-    return Fit(paper.fit(data, options), scale, average(years), evidence, noise.astype(np.float32))
+    return Fit(paper.fit(data, options), scale, average(years), evidence, belief, noise.astype(np.float32))
 
 
 def predict(fitted: Fit, data: Aligned, options: BpfOptions) -> Posteriors:
@@ -69,11 +73,10 @@ def predict(fitted: Fit, data: Aligned, options: BpfOptions) -> Posteriors:
     mean[SHARED:][absent] = np.nan
 
     weight, blank = softmax(fitted.evidence, axis=0), 0 * average(fitted.level)
-    alone = softmax(fitted.evidence[SHARED:], axis=0)
+    shares = fitted.belief[SHARED:] / fitted.belief[SHARED:].sum(axis=0)
+    own = weight[SHARED:] + shares * weight[1:SHARED].sum(axis=0)
     parameters = paper.parameters(fitted.published, options) | {
-        "weight": Variable(
-            alone + blank, ("model", "site"), "probability that the model is the best of them"
-        ),
+        "weight": Variable(own + blank, ("model", "site"), "share of the model in the forecast"),
         "trust": Variable(1 - weight[0] + blank, long_name="probability that the models say something"),
     }
     return Posteriors(mean, covariance, weight, data.flags(fitted.scale == 0), parameters)
