@@ -3,15 +3,16 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import FiniteFloat, model_validator
+from pydantic import model_validator
 
-from nilometer_plugins.api import Array, Dates, Options, year_of
+from nilometer_plugins.api import Array, Dates, year_of
+from nilometer_plugins.processors._bounds import BoundedOptions
 from nilometer_plugins.stats import bayes
 
 Period = tuple[int, int] | None
 
 
-class BpfOptions(Options):
+class BpfOptions(BoundedOptions):
     recipe: Literal["default", "paper", "bivariate"] = "default"
     """`paper` is the method as published; `bivariate` is the bivariate HK processor, for projections."""
     process: Literal["hk", "ar1", "white"] = "hk"
@@ -20,10 +21,6 @@ class BpfOptions(Options):
     """First and last year of the observations that the paper's prior is fitted to. Default: all."""
     likelihood_period: Period = None
     """First and last year in which the models are compared with the observations. Default: all they share."""
-    lower: FiniteFloat | None = None
-    """No value can lie below this, in the forecast's units."""
-    upper: FiniteFloat | None = None
-    """No value can lie above this, in the forecast's units."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -35,17 +32,7 @@ class BpfOptions(Options):
             )
         if self.recipe == "bivariate" and self.process != "hk":
             raise ValueError("the recipe 'bivariate' is a Hurst-Kolmogorov process; leave out `process`")
-        if self.bounds[0] >= self.bounds[1]:
-            raise ValueError("`lower` must be less than `upper`")
         return self
-
-    @property
-    def bounded(self) -> bool:
-        return self.lower is not None or self.upper is not None
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
 
     @property
     def dependence(self) -> bayes.Dependence:
