@@ -3,7 +3,6 @@
 import textwrap
 from pathlib import Path
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +10,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.special import ndtri
 
 from nilometer.cli._diagnosis import LIKELIHOOD, Diagnosis
-from nilometer.cli._figures import _BLUE, _GREY, _ORANGE, _STYLE
+from nilometer.figures.canvas import style
+from nilometer.figures.palette import BLUE, MUTED, ORANGE
 from nilometer_plugins.stats import fgn
 from nilometer_plugins.stats.climacogram import climacogram
 
@@ -19,23 +19,23 @@ _MOST_LAGS = 60
 
 
 def draw(path: Path, found: Diagnosis) -> None:
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(12, 9))
+    with style(10):
+        figure = Figure(figsize=(12, 9), layout="constrained")
         panels = figure.subplot_mosaic("aaa;bbc;def").values()
         for panel, axes in zip(
             (_series, _climacogram, _estimates, _spectrum, _correlations, _quantiles), panels, strict=True
         ):
             panel(axes, found)
         figure.suptitle(textwrap.fill(found.title, 120, max_lines=2))
-        figure.savefig(path)
+        figure.savefig(path, dpi=130)
 
 
 def _series(axes: Axes, found: Diagnosis) -> None:
     years = 1970 + found.series.time.astype(np.int64) / 365.2425
     width = min(30, len(years) // 5) * (1 if len(years) < 900 else len(years) // 900)
-    axes.plot(years, found.values, color=_GREY, linewidth=0.6)
+    axes.plot(years, found.values, color=MUTED, linewidth=0.6)
     smooth = (np.convolve(each, np.ones(width) / width, "valid") for each in (years, found.values))
-    axes.plot(*smooth, color=_BLUE, label=f"Mean of {width} {found.series.step}s")
+    axes.plot(*smooth, color=BLUE, label=f"Mean of {width} {found.series.step}s")
     without = f", without {' and '.join(found.removed)}" if found.removed else ""
     axes.set(title=f"The series{without}", xlabel="Year", ylabel=found.series.units)
     axes.legend()
@@ -46,11 +46,9 @@ def _climacogram(axes: Axes, found: Diagnosis) -> None:
     seen, fit = climacogram(found.values, scales), found.estimates[LIKELIHOOD]
     axes.loglog(scales, seen.std, "o", color="black", markersize=4, label="Observed")
     expected = np.where(np.isnan(seen.std), np.nan, fit.sigma * seen.expected(fit.hurst))
-    axes.plot(
-        scales, expected, color=_BLUE, label=f"Expected in a record of this length, H = {fit.hurst:.2f}"
-    )
-    axes.plot(scales, fit.sigma * scales ** (fit.hurst - 1), "--", color=_BLUE, label="The process itself")
-    axes.plot(scales, seen.std[0] / np.sqrt(scales), color=_ORANGE, label="White noise")
+    axes.plot(scales, expected, color=BLUE, label=f"Expected in a record of this length, H = {fit.hurst:.2f}")
+    axes.plot(scales, fit.sigma * scales ** (fit.hurst - 1), "--", color=BLUE, label="The process itself")
+    axes.plot(scales, seen.std[0] / np.sqrt(scales), color=ORANGE, label="White noise")
     axes.set(
         title="Climacogram", xlabel=f"{found.series.step.capitalize()}s averaged", ylabel="Standard deviation"
     )
@@ -61,9 +59,9 @@ def _climacogram(axes: Axes, found: Diagnosis) -> None:
 def _estimates(axes: Axes, found: Diagnosis) -> None:
     for row, name in enumerate(found.hurst):
         if limits := found.intervals.get(name):
-            axes.hlines(row, limits.lower, limits.upper, color=_BLUE, alpha=0.4, linewidth=5)
-    axes.plot(list(found.hurst.values()), range(len(found.hurst)), "o", color=_BLUE)
-    axes.axvline(0.5, color=_ORANGE)
+            axes.hlines(row, limits.lower, limits.upper, color=BLUE, alpha=0.4, linewidth=5)
+    axes.plot(list(found.hurst.values()), range(len(found.hurst)), "o", color=BLUE)
+    axes.axvline(0.5, color=ORANGE)
     axes.set_yticks(range(len(found.hurst)), ["ML" if name == LIKELIHOOD else name for name in found.hurst])
     axes.set(
         title="Estimates, with 95% intervals",
@@ -75,7 +73,7 @@ def _estimates(axes: Axes, found: Diagnosis) -> None:
 def _spectrum(axes: Axes, found: Diagnosis) -> None:
     (frequency, power), fit = fgn.binned_spectrum(found.values), found.estimates[LIKELIHOOD]
     axes.loglog(frequency, power, "o", color="black", markersize=4, label="Observed")
-    axes.plot(frequency, fit.sigma**2 * fgn.spectrum(fit.hurst, frequency), color=_BLUE, label="Fitted")
+    axes.plot(frequency, fit.sigma**2 * fgn.spectrum(fit.hurst, frequency), color=BLUE, label="Fitted")
     axes.set(title="Spectrum", xlabel=f"Cycles a {found.series.step}", ylabel="Power")
     _plain_ticks(axes)
     axes.legend()
@@ -83,7 +81,7 @@ def _spectrum(axes: Axes, found: Diagnosis) -> None:
 
 def _correlations(axes: Axes, found: Diagnosis) -> None:
     shown = found.checks.autocorrelation[:_MOST_LAGS]
-    axes.axhspan(-found.checks.limit, found.checks.limit, color=_BLUE, alpha=0.15, linewidth=0)
+    axes.axhspan(-found.checks.limit, found.checks.limit, color=BLUE, alpha=0.15, linewidth=0)
     axes.vlines(np.arange(len(shown)) + 1, 0, shown, color="black")
     axes.set(
         title="Innovations, with the 95% band",
@@ -95,7 +93,7 @@ def _correlations(axes: Axes, found: Diagnosis) -> None:
 def _quantiles(axes: Axes, found: Diagnosis) -> None:
     errors = np.sort(found.checks.innovations)
     normal = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
-    axes.plot(normal, normal, color=_BLUE)
+    axes.plot(normal, normal, color=BLUE)
     axes.plot(normal, errors, ".", color="black", markersize=4)
     axes.set(title="Innovations against the normal", xlabel="Normal quantile", ylabel="Innovation")
 

@@ -41,9 +41,11 @@ def forecast(
     check_outputs(outputs or (), (source.path for source in request.sources))
 
     def draw(path: Path) -> None:
-        from nilometer.cli._figures import draw_forecast
+        from nilometer.cycle.observed import observed_before
+        from nilometer.figures.sheets import draw_forecast
 
-        draw_forecast(path, result, job)
+        first = result["init"].values[0].astype("M8[D]")
+        draw_forecast(path, result, observed_before(job, first))
 
     with activity() as show:
         job = request.job(show, "Forecasting")

@@ -60,7 +60,7 @@ def hindcast(
         return verify(result, reference=other, progress=counting(show, "Scoring"))
 
     def draw(path: Path) -> None:
-        from nilometer.cli._figures import draw_scores
+        from nilometer.figures.sheets import draw_scores
 
         draw_scores(path, scores(), result)
 

@@ -6,9 +6,11 @@ from pathlib import Path
 INK, MUTED, RULE = "#1c2733", "#5a6673", "#dde2e7"
 BLUE, ORANGE = "#17608f", "#c8571b"
 OUTER_BAND, INNER_BAND, NORMAL_BAND = "#cfe2f0", "#8fbbda", "#e6dfd0"
+NORMAL_EDGE = "#a3946f"
 NO_FORECAST, TOO_DRY, HATCH = "#eef1f4", "#f3d9e4", "#b4bcc4"
 THRESHOLDS = ("#c98a00", "#b3261e", "#6a2c91")
 """From the lowest threshold up."""
+WARNING_FILLS = dict(zip(THRESHOLDS, ("#f9dd94", "#f3aaa2", "#d3b6e8"), strict=True))
 
 CHANCE_EDGES = (40, 50, 60, 70, 80)
 """The percentage from which each shade of a tercile's ramp is used."""
