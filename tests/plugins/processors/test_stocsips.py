@@ -251,7 +251,7 @@ def test_a_forcing_is_the_same_annual_or_monthly_with_a_seasonal_cycle(recipe):
 @both_recipes
 def test_a_forcing_that_starts_late_or_ends_early_is_never_passed_over(recipe):
     observations = series(noise(480, 1)[:, 0])
-    with pytest.warns(NilometerWarning, match="earlier ones are left out"):
+    with pytest.warns(NilometerWarning, match="outside its years are left out"):
         result = forecast(observations, recipe, forcing=co2(20, "1980-01"))
     cut = forecast(observations.sel(time=slice("1979-07", None)), recipe, forcing=co2(20, "1980-01"))
     assert result["forecast_mean"].values == pytest.approx(cut["forecast_mean"].values, abs=1e-6)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from nilometer_plugins.api import Inputs, Options, Prediction, Processor, Role
 from nilometer_plugins.processors.stocsips import default, paper
 
@@ -31,7 +33,7 @@ class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
         if bounded is None:
             bounded = inputs.observations.quantity in ("precipitation", "discharge")
         recipe = paper.fit if self.options.recipe == "paper" else default.fit
-        return recipe(inputs, bounded & ~(inputs.observations.values < 0).any(axis=0))
+        return recipe(inputs, np.logical_and(bounded, ~(inputs.observations.values < 0).any(axis=0)))
 
     def predict(self, fitted: paper.Fit | default.Fit, inputs: Inputs) -> Prediction:
         if isinstance(fitted, paper.Fit):

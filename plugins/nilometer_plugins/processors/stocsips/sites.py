@@ -30,7 +30,7 @@ def reporting(inputs: Inputs) -> Array:
     """False where a record stopped so long before the init that only its trend would be carried on, (site,)."""
     series = inputs.observations
     recent = np.searchsorted(series.end, Step.YEAR.add(inputs.init, -MOST_SILENT_YEARS))
-    silent = ~np.isfinite(series.values[recent:]).any(axis=0)
+    silent = np.asarray(np.isnan(series.values[recent:]).all(axis=0))
     closed = silent.copy()
     closed[silent] = np.isfinite(series.values[:recent, silent]).any(axis=0)
     if closed.any() and silent.all():

@@ -65,7 +65,7 @@ class Timeline:
 
     def record(self, series: Series) -> tuple[Array, Array]:
         """All rows up to the last of the series, and their values."""
-        rows = np.arange(self.rows(series.time[-1])[0] + 1)
+        rows = np.arange(int(self.rows(series.time[-1])[0]) + 1)
         return rows, self.values(series, rows)
 
     def ahead(self, init: np.datetime64, targets: Array) -> tuple[int, Array, Array]:

@@ -60,11 +60,13 @@ class Driver:
         """The regressor, finite, and the `values` with those left out that the forcing does not cover."""
         regressor = self.at(times)
         unknown = np.isnan(regressor)
+        if len(self.times):
+            unknown |= times > self.times[-1] + MOST_STALE_YEARS
         if not unknown.any():
             return regressor, values
         if np.isfinite(values[unknown]).any():
             warnings.warn(
-                "The input 'forcing' does not reach back over all the observations, so the earlier ones are "
+                "The input 'forcing' does not span all the observations, so those outside its years are "
                 "left out. Extend it with a longer record to use them.",
                 NilometerWarning,
                 stacklevel=2,
