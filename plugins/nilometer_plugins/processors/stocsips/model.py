@@ -12,6 +12,10 @@ import numpy as np
 from nilometer_plugins.api import Array
 from nilometer_plugins.processors.stocsips import index, memory, seasons, sites
 
+_RECENT_YEARS = 10
+_TRAINING_WORTH = 60
+"""The recent innovations that the variance in training is worth."""
+
 
 @dataclass(frozen=True)
 class Model:
@@ -33,7 +37,9 @@ class Model:
     short: Array
     """The filter of all memory but fGn's, (site, lag)."""
     variance: Array
-    """Of the anomaly's innovations, (site, season)."""
+    """Of the anomaly's innovations in training, (site, season)."""
+    inflation: Array
+    """What that is multiplied by for new values, since it was fitted and σ is unknown, (site,)."""
 
 
 def fit(values: Array, regressors: Array, count: int) -> Model:
@@ -84,11 +90,20 @@ def fit(values: Array, regressors: Array, count: int) -> Model:
         correction = memory.correction(noise, valid)
         short, noise = memory.product(short, correction), memory.product(noise, correction)[:, : len(values)]
 
-    variance = (
-        seasons.variances(np.where(valid, noise, np.nan).T, count).T * (valid.sum(axis=1) / dof)[:, None]
-    )
+    variance = seasons.variances(np.where(valid, noise, np.nan).T, count).T
     cycle = cycle.T - ((usual - centre[:, None]) @ coefficients[:, 1:, None])[..., 0] * varies.T
-    return Model(cycle, scale, years.T, centre, coefficients, uncertainty, found, short, variance)
+    return Model(
+        cycle,
+        scale,
+        years.T,
+        centre,
+        coefficients,
+        uncertainty,
+        found,
+        short,
+        variance,
+        valid.sum(axis=1) / dof,
+    )
 
 
 def _inverse(scale: Array) -> Array:
@@ -145,6 +160,9 @@ def predict(
     # Two values of H, one posterior standard deviation either side of its mean, stand for its posterior.
     hurst = model.persistence.hurst + np.array([[-1], [1]]) * model.persistence.hurst_error
     filters = memory.whitening(hurst, model.short).reshape(2 * len(values), -1)
+    variance *= (model.inflation * _recent_variance(filters[: len(values)], anomalies, variance, count))[
+        :, None
+    ]
     both = memory.forecast(filters, np.tile(anomalies, (2, 1)), np.tile(variance, (2, 1)), ahead)
     mean, covariance, weights = ((each[: len(values)] + each[len(values) :]) / 2 for each in both)
     apart = both[0][: len(values)] - mean
@@ -160,6 +178,19 @@ def predict(
     exposure = unforeseen(np.tensordot(model.coefficients[:, 2:], shocks, (1, 1)) * inverse[..., None])
     covariance += exposure @ exposure.mT
     contrasts = (season[past:, None] == np.arange(count)) - 1 / count
-    covariance += (contrasts * (model.variance / np.maximum(model.years, 1))[:, None]) @ contrasts.T
+    covariance += (
+        contrasts * (model.variance * model.inflation[:, None] / np.maximum(model.years, 1))[:, None]
+    ) @ contrasts.T
     scale = scale[:, past:]
     return expected[:, past:] + scale * mean, covariance * scale[:, :, None] * scale[:, None]
+
+
+def _recent_variance(filters: Array, anomalies: Array, variance: Array, count: int) -> Array:
+    """The variance of the last years' innovations as a multiple of that in training, shrunk to 1, (site,)."""
+    present, last = np.isfinite(anomalies), min(_RECENT_YEARS * count, anomalies.shape[1] - 1)
+    white = memory.innovations(filters, anomalies[:, None], present)[:, 0]
+    squares = (white**2 / variance[:, : anomalies.shape[1]])[:, -last:]
+    valid = (present[:, 1:] & present[:, :-1] & (anomalies[:, 1:] != 0))[:, -last:]
+    return np.asarray(
+        (squares.sum(axis=1, where=valid) + _TRAINING_WORTH) / (valid.sum(axis=1) + _TRAINING_WORTH)
+    )
