@@ -145,7 +145,7 @@ def test_an_index_is_not_forecast_for_centuries(led):
 
 def test_the_spread_follows_a_record_that_has_grown_noisier():
     values = noise(600, 20, 0.6) * np.where(np.arange(600) < 480, 1, 2)[:, None]
-    spread = forecast(series(values), horizon=1)["forecast_std"].mean()
+    spread = forecast(series(values))["forecast_std"].mean()
     assert 1.7 < spread < 2.1  # over the whole record it is 1.26
 
 
