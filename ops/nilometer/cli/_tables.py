@@ -2,57 +2,29 @@
 
 import sys
 from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from nilometer.cli._console import console, say, show_table
+from nilometer.export.csv import label, site_dims, write_forecast_csv, write_scores_csv
 from nilometer_plugins.api import Flag
 
+__all__ = [
+    "date_text",
+    "describe",
+    "show_forecast",
+    "show_scores",
+    "site_dims",
+    "target_text",
+    "write_forecast_csv",
+    "write_scores_csv",
+]
+
 MOST_ROWS_SHOWN = 120
-_ROWS_AT_ONCE = 100_000
-_COLUMN_PREFIXES = {
-    "forecast_quantile": "quantile",
-    "prob_exceedance": "prob_exceedance",
-    "ensemble": "member",
-}
 _DATE_UNITS = {"day": "D", "month": "M", "year": "M"}
 _TERCILES = ("below", "normal", "above")
-
-
-def site_dims(forecast: xr.Dataset) -> list[str]:
-    return [str(dim) for dim in forecast["forecast_mean"].dims if dim not in ("init", "lead")]
-
-
-def write_forecast_csv(forecast: xr.Dataset, file: TextIO) -> None:
-    """A row for each init, lead and site. Grid cells without a forecast are left out."""
-    dims = ["init", "lead", *site_dims(forecast)]
-    inits = max(_ROWS_AT_ONCE // forecast["forecast_mean"][0].size, 1)
-    for first in range(0, forecast.sizes["init"], inits):
-        part = forecast.isel(init=slice(first, first + inits))
-        columns = {name: part[name].variable for name in ("init", "lead", "valid_time", *dims[2:])}
-        for name, variable in part.data_vars.items():
-            if set(variable.dims) == set(dims):
-                columns[str(name)] = variable.variable
-            elif name in _COLUMN_PREFIXES:
-                columns |= dict(_spread(variable, _COLUMN_PREFIXES[str(name)], dims))
-        frame = _frame(columns, {dim: part.sizes[dim] for dim in dims})
-        _write(frame.dropna(subset="forecast_mean") if "lat" in dims else frame, file, header=not first)
-
-
-def write_scores_csv(scores: xr.Dataset, file: TextIO) -> None:
-    """A row for each lead, with the scores of all sites and months together."""
-    columns = {"lead": scores["lead"].variable}
-    for name, variable in scores.data_vars.items():
-        if "_by_" in str(name):
-            continue
-        if variable.dims == ("lead",):
-            columns[str(name)] = variable.variable
-        elif variable.dims[1:] in (("interval",), ("category",), ("threshold",)):
-            columns |= dict(_spread(variable, str(name), ["lead"]))
-    _write(_frame(columns, {"lead": scores.sizes["lead"]}), file, header=True)
 
 
 def show_forecast(forecast: xr.Dataset, written: bool) -> None:
@@ -125,7 +97,7 @@ def _site_rows(issue: xr.Dataset) -> Iterator[dict[str, str]]:
             }
             row |= {name.title(): _chance(one[f"prob_{name}"]) for name in _TERCILES}
             for chance in one.get("prob_exceedance", ()):
-                row[f"> {_label(chance['threshold'].item())}"] = _chance(chance)
+                row[f"> {label(chance['threshold'].item())}"] = _chance(chance)
             flags = [str(flag.name).lower().replace("_", " ") for flag in Flag(int(one["flag"]))]
             yield row | {"Notes": ", ".join(flags)}
 
@@ -156,30 +128,3 @@ def _text(value: xr.DataArray, form: str) -> str:
 def _chance(value: xr.DataArray) -> str:
     """Never rounded to a certainty."""
     return "<1%" if value < 0.01 else ">99%" if value > 0.99 else _text(value, ".0%")
-
-
-def _label(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _spread(variable: xr.DataArray, prefix: str, dims: list[str]) -> Iterator[tuple[str, xr.Variable]]:
-    """A column for each value of the one dimension that is not among `dims`."""
-    (extra,) = set(variable.dims) - set(dims)
-    for position, label in enumerate(variable[extra].values.tolist()):
-        yield f"{prefix}_{_label(label)}", variable.variable.isel({extra: position})
-
-
-def _frame(columns: dict[str, xr.Variable], sizes: dict[str, int]) -> pd.DataFrame:
-    flat = {}
-    for name, column in columns.items():
-        if column.dtype.kind == "M":
-            column = xr.Variable(column.dims, np.datetime_as_string(column.values, "D"))
-        elif column.dtype.kind in "OUT":  # a spreadsheet would run a name that starts like a formula
-            names = [f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in map(str, column.values)]
-            column = xr.Variable(column.dims, np.array(names, object))
-        flat[name] = column.set_dims(sizes).values.ravel()  # type: ignore[no-untyped-call]
-    return pd.DataFrame(flat)
-
-
-def _write(frame: pd.DataFrame, file: TextIO, header: bool) -> None:
-    frame.to_csv(file, index=False, header=header, float_format="%.7g", lineterminator="\n")

@@ -17,14 +17,22 @@ def export(
     config: ConfigOption = DEFAULT_CONFIG,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: by the suffix of --out, else pi-xml.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="netcdf, csv, cpt, cpt-terciles or pi-xml. Default: by suffix, else csv.",
+        ),
     ] = None,
     init: Annotated[str | None, typer.Option(metavar="DATE", help="The issue. Default: the newest.")] = None,
 ) -> None:
-    """Write one issue for another system, such as PI-XML for Delft-FEWS."""
+    """Write one issue for another system: CF netCDF, CSV, CPT, or PI-XML for Delft-FEWS."""
     from nilometer.export import export as write
+    from nilometer.stores import store_errors
+    from nilometer_plugins.api import NilometerError
 
-    with _forecasts(product, config) as forecasts:
+    if out and out.expanduser().resolve() == Path(product).resolve():
+        raise NilometerError(f"Cannot write {out}: it is the input. Choose another name.")
+    with store_errors(), _forecasts(product, config) as forecasts:
         write(forecasts, out, format=format, init=init)
     if out:
         say(str(out), label="Written")
@@ -34,7 +42,7 @@ def _forecasts(product: str, config: Path) -> "xr.Dataset":
     import xarray as xr
 
     from nilometer.config import load
-    from nilometer.stores import open_forecasts, store_errors
+    from nilometer.stores import open_forecasts
     from nilometer_plugins.api import NilometerError
 
     if product.rstrip("/").endswith(".zarr"):
@@ -47,8 +55,7 @@ def _forecasts(product: str, config: Path) -> "xr.Dataset":
         except OSError as error:
             raise NilometerError(f"Cannot read {product}: {error.strerror}. Check the path.") from None
     loaded = load(config)
-    with store_errors():
-        store = loaded.store.forecasts(loaded.chosen([product])[0])
-        if not store.exists():
-            raise NilometerError(f"The product '{product}' has no issue yet. Make one with `nilometer run`.")
-        return store.open()
+    store = loaded.store.forecasts(loaded.chosen([product])[0])
+    if not store.exists():
+        raise NilometerError(f"The product '{product}' has no issue yet. Make one with `nilometer run`.")
+    return store.open()

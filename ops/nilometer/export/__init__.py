@@ -20,11 +20,13 @@ from nilometer.prepare.times import DateLike, day_range
 from nilometer.validation import suggestion
 from nilometer_plugins.api import NilometerError
 
-USUAL_FORMAT = "pi-xml"
+USUAL_FORMAT = "csv"
+LABELLED = ("station", "threshold", "model")
+"""The dimensions whose names an exported netCDF file has as `<dimension>_name`."""
 
 
 def formats() -> dict[str, ModuleType]:
-    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+    names = sorted(each.name for each in pkgutil.iter_modules(__path__) if not each.name.startswith("_"))
     return {name.replace("_", "-"): importlib.import_module(f"{__name__}.{name}") for name in names}
 
 
@@ -43,6 +45,8 @@ def export(
     """
     target = None if path is None else Path(path).expanduser()
     module, issue = _format(format, target), _issue(forecast, init)
+    if target is None and module.SUFFIX == ".nc" and sys.stdout.isatty():
+        raise NilometerError("netCDF is not text, and would garble the terminal. Give --out FILE.nc.")
     direct = target is None or (target.exists() and not target.is_file())
     try:
         with tempfile.TemporaryDirectory(dir=None if direct or not target else target.parent) as folder:
@@ -76,6 +80,8 @@ def _format(name: str | None, target: Path | None) -> ModuleType:
 def _issue(forecast: xr.Dataset, init: DateLike | None) -> xr.Dataset:
     if "forecast_quantile" not in forecast or "init" not in forecast.coords:
         raise NilometerError("This is not a forecast: it has no forecast_quantile. Export a product's store.")
+    for dim in (dim for dim in LABELLED if f"{dim}_name" in forecast.coords):
+        forecast = forecast.assign_coords({dim: forecast[f"{dim}_name"].variable}).drop_vars(f"{dim}_name")
     forecast = forecast if "init" in forecast.dims else forecast.expand_dims("init")
     inits = forecast["init"].values.astype("M8[D]")
     first, last = (inits.min(), inits.max()) if init is None else day_range(init, "init")

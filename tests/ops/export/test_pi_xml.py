@@ -81,6 +81,6 @@ def test_a_refusal_leaves_nothing_behind(issue, tmp_path, name, asked, message):
 def test_the_command_prints_a_saved_forecast(issue, tmp_path, capfd):
     issue.to_netcdf(tmp_path / "saved.nc")
     with pytest.raises(SystemExit) as end:
-        main(["export", str(tmp_path / "saved.nc")])
+        main(["export", str(tmp_path / "saved.nc"), "--format=pi-xml"])
     assert not end.value.code
     assert ElementTree.fromstring(capfd.readouterr().out).findtext(".//{*}locationId") == NAMES[0]
