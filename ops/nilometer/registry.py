@@ -13,12 +13,12 @@ from typing import Any
 import pluggy
 
 from nilometer.validation import suggestion, validated
-from nilometer_plugins.api import API_VERSION, NilometerError, Processor, Reader
+from nilometer_plugins.api import API_VERSION, NilometerError, Processor, Provider, Reader
 from nilometer_plugins.api.discovery import subclasses_of
 from nilometer_plugins.api.hooks import Hooks
 
 GROUP = "nilometer"
-_FOUND_WITHOUT_A_HOOK: Mapping[str, type] = {"processor": Processor, "reader": Reader}
+_FOUND_WITHOUT_A_HOOK: Mapping[str, type] = {"processor": Processor, "reader": Reader, "provider": Provider}
 
 
 @dataclass(frozen=True)

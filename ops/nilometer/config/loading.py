@@ -66,9 +66,7 @@ def load(path: Path) -> Config:
 
     sources = {}
     for name, table in tables.sources.items():
-        where = f"{path}, [sources.{name}]"
-        Source.check_keys(table, registry, where)
-        sources[name] = validated(Source, table, where).relative_to(folder)
+        sources[name] = Source.of(table, registry, folder, f"{path}, [sources.{name}]")
     for name in sources:
         _chain(name, sources, path)
 

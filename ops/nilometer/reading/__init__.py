@@ -96,10 +96,15 @@ def read_source(
         return join(arrays, shared)
 
 
+def is_page(file: File) -> bool:
+    """Whether the file is HTML."""
+    return bool(_HTML.match(file.opening))
+
+
 def _refuse_non_data(file: File) -> None:
     if not file.store and (not file.head or file.opening.isspace() or len(file.head) < 4):
         raise NilometerError("the file is empty. Fetch or save it again.")
-    if _HTML.match(file.opening):
+    if is_page(file):
         title = re.search(r"<title[^>]*>([^<]{1,80})", file.opening, re.I)
         says = f" ({' '.join(title[1].split())!r})" if title else ""
         raise NilometerError(

@@ -63,7 +63,7 @@ def join(pieces: Sequence[xr.DataArray], options: ReaderOptions) -> xr.DataArray
 def _joined(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
     for dim in ("station", "model", "member"):  # one file for each
         if len({str(each[dim].values) for each in pieces if dim in each.coords and not each[dim].ndim}) > 1:
-            pieces = [each if dim in each.dims else _along(each, dim) for each in pieces]
+            pieces = [each if dim in each.dims else along(each, dim) for each in pieces]
     first = pieces[0]
     alike: dict[str, list[object]] = {
         "dimensions": [", ".join(sorted(map(str, each.dims))) for each in pieces],
@@ -97,7 +97,8 @@ def _step(piece: xr.DataArray) -> str | None:
     return conform(piece, "one of them").attrs.get("step")
 
 
-def _along(piece: xr.DataArray, dim: str) -> xr.DataArray:
+def along(piece: xr.DataArray, dim: str) -> xr.DataArray:
+    """With its one station, model or member as a dimension."""
     places = [name for name in ("lat", "lon") if dim == "station" and name in piece.coords]
     return piece.expand_dims(dim).assign_coords({name: (dim, [piece[name].item()]) for name in places})
 
@@ -112,7 +113,7 @@ def _on_grid_of(first: xr.DataArray, piece: xr.DataArray) -> xr.DataArray:
 
 def _stations(array: xr.DataArray, wanted: Sequence[str]) -> xr.DataArray:
     if "station" in array.coords and "station" not in array.dims:
-        array = _along(array, "station")
+        array = along(array, "station")
     if "station" not in array.dims:
         raise NilometerError("it has no stations to choose from. Leave out `station`, or use `variable`.")
     known = [str(name) for name in array["station"].values]

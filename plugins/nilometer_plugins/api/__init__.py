@@ -15,6 +15,7 @@ from nilometer_plugins.api.errors import NilometerError, NilometerWarning
 from nilometer_plugins.api.hooks import API_VERSION, hookimpl
 from nilometer_plugins.api.inputs import Inputs, Projection, Runs, Series, Sites
 from nilometer_plugins.api.processor import Flag, Options, Prediction, Processor, Role, Variable
+from nilometer_plugins.api.provider import Part, Provider, Visit
 from nilometer_plugins.api.reader import File, Reader, ReaderOptions
 from nilometer_plugins.api.section import Section
 from nilometer_plugins.api.steps import Step, month_of, year_of
@@ -35,9 +36,11 @@ __all__ = [
     "NilometerWarning",
     "Normal",
     "Options",
+    "Part",
     "Prediction",
     "Processor",
     "Projection",
+    "Provider",
     "Reader",
     "ReaderOptions",
     "Role",
@@ -50,6 +53,7 @@ __all__ = [
     "StudentT",
     "Transformed",
     "Variable",
+    "Visit",
     "ZeroInflated",
     "hookimpl",
     "month_of",

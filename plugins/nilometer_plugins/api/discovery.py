@@ -14,6 +14,7 @@ def subclasses_of(module: ModuleType, base: type) -> list[type[Any]]:
         for _, member in inspect.getmembers(module, inspect.isclass)
         if issubclass(member, base)
         and not inspect.isabstract(member)
+        and not member.__name__.startswith("_")
         and f"{member.__module__}.".startswith(f"{module.__name__}.")
     ]
 

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pluggy
 
 from nilometer_plugins.api.processor import Processor
+from nilometer_plugins.api.provider import Provider
 from nilometer_plugins.api.reader import Reader
+from nilometer_plugins.api.section import Section
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,11 +32,13 @@ class Hooks(Protocol):
         """The readers that this plugin offers."""
 
     @hookspec
-    def nilometer_providers(self) -> Iterable[type[Any]]:
+    def nilometer_providers(self) -> Iterable[type[Provider]]:
         """The data providers that this plugin offers."""
 
     @hookspec
-    def nilometer_bulletin_sections(self, month: str, forecasts: "dict[str, xr.Dataset]") -> Iterable[Any]:
+    def nilometer_bulletin_sections(
+        self, month: str, forecasts: "dict[str, xr.Dataset]"
+    ) -> Iterable[Section]:
         """Sections to add to the bulletin of `month` (YYYY-MM), given each product's issue in it."""
 
     @hookspec

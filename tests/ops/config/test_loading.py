@@ -66,7 +66,8 @@ def test_all_templates_load_together_and_fit_their_processors(tmp_path):
 
 
 def test_every_key_of_the_service_is_documented():
-    page = (Path(__file__).parents[3] / "docs/configuration.md").read_text("utf-8")
+    docs = Path(__file__).parents[3] / "docs"
+    page = (docs / "configuration.md").read_text("utf-8") + (docs / "sources.md").read_text("utf-8")
     keys = {key for model in (Service, Bulletin, Source, Product, Hindcast) for key in model.model_fields}
     assert keys - set(Settings.model_fields) - set(re.findall(r"`(\w+)`", page)) == set()
 
