@@ -21,14 +21,14 @@ def test_overlapping_intervals_make_the_haar_slope_more_accurate():
 
 def test_haar_fluctuations_of_a_ramp_grow_with_the_scale():
     scales, sizes = fgn.haar_fluctuations(np.arange(20.0))
-    assert scales.tolist() == [2, 4, 8, 16]
+    assert scales.tolist() == [2, 4, 6, 8, 10, 12, 16, 20]
     assert sizes == pytest.approx(scales)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_gap_changes_little_and_a_series_without_variation_is_nan(estimator):
-    values = np.repeat(fgn.simulate(0.75, 2000, 1, np.random.default_rng(2)), 4, axis=1)
-    values[1995, 1], values[:, 2], values[:, 3] = np.nan, 0.1, np.nan
+    values = np.repeat(fgn.simulate(0.75, 1900, 1, np.random.default_rng(2)), 4, axis=1)
+    values[1895, 1], values[:, 2], values[:, 3] = np.nan, 0.1, np.nan
     hurst = estimator(values.reshape(-1, 2, 2))
     assert hurst[0] == pytest.approx(estimator(5 - 3 * values[:, 0]).item(), abs=0.01)
     assert np.isnan(hurst[1]).all()

@@ -37,20 +37,22 @@ def qmle(values: ArrayLike, memory: int = 20) -> Array:
 
 
 def haar_fluctuations(values: ArrayLike, *, disjoint: bool = False) -> tuple[Array, Array]:
-    """Scales of 2, 4, 8, ... steps, and the mean size of the Haar fluctuations at each, (scale, ...).
+    """Even scales, ten to a decade, and the mean size of the Haar fluctuations at each, (scale, ...).
 
     A fluctuation is twice the difference between the means of an interval's halves. Every interval
     without a gap counts, or only `disjoint` ones.
     """
-    means, shape = _anomalies(values)
-    scales = 2 ** np.arange(1, max(len(means), 1).bit_length())
-    sizes = np.empty((len(scales), means.shape[1]))
-    for level, half in enumerate(scales // 2):
-        earlier, later = means[:-half], means[half:]
-        sizes[level], means = (
-            _mean(2 * np.abs(later - earlier)[:: 2 * half if disjoint else 1]),
-            (earlier + later) / 2,
-        )
+    series, shape = _anomalies(values)
+    halves = np.unique(np.round(10 ** np.arange(0, np.log10(len(series) + 1), 1 / _PER_DECADE)).astype(int))
+    scales = 2 * halves[2 * halves <= len(series)]
+    totals, gaps = (
+        np.nancumsum(np.pad(each, ((1, 0), (0, 0))), axis=0) for each in (series, np.isnan(series))
+    )
+    sizes = np.empty((len(scales), series.shape[1]))
+    for level, scale in enumerate(scales):
+        start = np.arange(0, len(series) - scale + 1, scale if disjoint else 1)
+        change = totals[start + scale] - 2 * totals[start + scale // 2] + totals[start]
+        sizes[level] = _mean(np.where(gaps[start + scale] == gaps[start], np.abs(change) * 4 / scale, np.nan))
     return scales, sizes.reshape(len(scales), *shape)
 
 
