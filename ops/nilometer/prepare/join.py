@@ -102,7 +102,7 @@ def _check_sizes(earlier: xr.DataArray, later: xr.DataArray, where: str) -> None
     leads = np.intersect1d(earlier["lead"].values, later["lead"].values)
     if not len(leads):
         raise NilometerError(f"{where}: they have no lead in common. Give runs for the same targets.")
-    if not len(shared := np.intersect1d(*months)):
+    if not len(shared := np.intersect1d(months[0], months[1])):
         return
     one, two = (
         typical_size(each.isel(init=np.flatnonzero(month == shared[0])[-10:]).sel(lead=leads))

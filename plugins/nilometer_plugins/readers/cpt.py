@@ -183,6 +183,8 @@ def _records(block: Block, listed: dict[str, list[str]]) -> tuple[dict[str, Any]
     if layout == ("y", "x") and "t" in tags:
         targets = [tags["t"]]
         lat = np.array([[_number(cells[0], f"line {at}")] for at, cells in block.rows])
+        if (np.abs(lat) > 90).any():
+            raise NilometerError("its rows do not start with latitudes. Put them in the first column.")
         labels = {
             "lat": lat,
             "lon": np.array([_number(each, "the row of longitudes") for each in block.columns]),

@@ -119,6 +119,7 @@ def test_fields_members_and_starts_of_a_table(read):
     ("text", "cause"),
     [
         (HEAD, "cut short"),
+        (GRID.replace("4.5", "298"), "latitudes"),
         (GRID[: GRID.index("cpt:S=2001")], "cut short"),
         (GRID[:-12], "lacks the 2 rows"),
         (GRID[:-5], "line 11 has 1 values"),
