@@ -7,8 +7,6 @@ from typing import Literal, Self
 import xarray as xr
 from pydantic import Field, model_validator
 
-from nilometer.prepare.completeness import aggregate
-from nilometer.prepare.thiessen import thiessen_average
 from nilometer_plugins.api import Options
 
 
@@ -44,6 +42,9 @@ class Preparation(Options):
 
     def apply(self, array: xr.DataArray, read: Callable[[str], xr.DataArray]) -> xr.DataArray:
         """The prepared record. `read` opens the inventory."""
+        from nilometer.prepare.completeness import aggregate
+        from nilometer.prepare.thiessen import thiessen_average
+
         if self.step:
             array = aggregate(
                 array, self.step, fill="past" if self.fill else "none", first_month=self.first_month

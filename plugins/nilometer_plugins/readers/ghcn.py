@@ -115,8 +115,9 @@ class _FixedWidth(_Records):
         )
         return _field(lines, 0, 11).astype(str)[:, None], times, values
 
+    @abstractmethod
     def flagged(self, flags: Array) -> Array:
-        return np.asarray(flags != b" ")
+        """Which quality flags mark a failed check."""
 
 
 class GhcnDaily(_FixedWidth):
@@ -124,6 +125,9 @@ class GhcnDaily(_FixedWidth):
 
     name = "ghcn-daily"
     line, start, count = r"\w{11}\d{6}[A-Z][\w*]{3}", 21, 31
+
+    def flagged(self, flags: Array) -> Array:
+        return np.asarray(flags != b" ")
 
 
 class GhcnMonthly(_FixedWidth):
