@@ -103,7 +103,7 @@ def _one_series(given: xr.DataArray, step: str | None) -> Series:
         raise NilometerError(
             f"`diagnose` takes one time series, and this file has {' and '.join(others)}. {mend}."
         )
-    array = roles.series(given, "observations")
+    array = roles.series(given, "observations", roles.timezone_of(given, None))
     own, units = Step(array.attrs["step"]), array.attrs.get("units", "")
     if own is not Step.YEAR and int(array.attrs.get("span", 1)) > 1:
         raise NilometerError(
