@@ -5,9 +5,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
+import xarray as xr
+
 from nilometer_storage import locks
 from nilometer_storage.archive import InputArchive
-from nilometer_storage.datasets import DatasetStore
+from nilometer_storage.datasets import DatasetStore, ZarrStore
 from nilometer_storage.errors import StoreError
 from nilometer_storage.files import files_at
 from nilometer_storage.forecasts import ForecastStore
@@ -36,6 +38,12 @@ class Store:
             name for name in self._names("forecasts") if self.files.exists(f"forecasts/{name}.zarr/.zgroup")
         ]
 
+    def superseded(self, product: str) -> list[xr.Dataset]:
+        """Every issue of a product that a reissue has replaced, even if its forecasts have been moved away."""
+        folder = f"superseded/{_checked(product)}"
+        kept = [ZarrStore(self.files, folder, name) for name in self._names(folder)]
+        return [each.open() for each in kept if each.exists()]
+
     def lock(self, name: str, wait: float = 0) -> AbstractContextManager[Callable[[], None]]:
         """A lock for anything else with one writer. It yields a check that raises once it is lost."""
         return locks.hold(self.files, name, wait)
@@ -44,6 +52,7 @@ class Store:
         """Compare every Zarr store and input with its checksums. Returns a sentence for each fault."""
         kinds = {"forecasts": self.forecasts, "hindcasts": self.hindcasts, "scores": self.scores}
         stores = [kind(name) for folder, kind in kinds.items() for name in self._names(folder)]
+        stores += [DatasetStore(self.files, "observations", name) for name in self._names("observations")]
         return [fault for store in stores for fault in store.verify()] + self.inputs.verify()
 
     def _names(self, folder: str) -> list[str]:

@@ -1,19 +1,18 @@
 """`nilometer run`."""
 
-import os
 from functools import partial
 from typing import Annotated
 
 import typer
 
-from nilometer.cli._console import say
 from nilometer.cli._service import (
     DEFAULT_CONFIG,
-    SOME_FAILED,
     AsOfOption,
     ConfigOption,
+    LocalOption,
     ProductsOption,
     run_cycle,
+    run_work,
 )
 
 
@@ -21,24 +20,14 @@ def run(
     config: ConfigOption = DEFAULT_CONFIG,
     products: ProductsOption = None,
     as_of: AsOfOption = None,
-    local: Annotated[bool, typer.Option("--local", help="Call the steps directly, without Prefect.")] = False,
+    local: LocalOption = False,
+    reissue: Annotated[
+        bool, typer.Option("--reissue", help="Replace the newest issue up to that date, keeping the old one.")
+    ] = False,
 ) -> None:
     """Run one cycle: fetch, publish the issues that are due, score, and write the bulletin."""
     from nilometer.config import load
+    from nilometer.cycle.product import reissue_product
 
-    loaded = load(config)
-    work = partial(run_cycle, loaded, loaded.chosen(products), as_of)
-    if local:
-        outcomes = work()
-    else:
-        from nilometer.daemon.supervisor import use_some_server
-
-        use_some_server(loaded)
-        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # we print the outcomes
-        if not os.environ.get("PREFECT_API_URL"):
-            say("Starting a Prefect server for this run; --local does without.")
-        from nilometer.daemon.flows import run_as_flow
-
-        outcomes = run_as_flow(work)
-    if any(outcome.error for outcome in outcomes):
-        raise typer.Exit(SOME_FAILED)
+    loaded, step = load(config), reissue_product if reissue else None
+    run_work(loaded, partial(run_cycle, loaded, loaded.chosen(products), as_of, step=step), local=local)

@@ -4,11 +4,13 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nilometer.config.tables import Bulletin, Product, Service
+from nilometer.bulletin.options import BulletinOptions
+from nilometer.config.tables import Notify, Product, Service
+from nilometer.pooling.products import spelt_out
 from nilometer.registry import Registry, installed
 from nilometer.sources.source import Source, absolute
 from nilometer.validation import suggestion, validated
@@ -21,7 +23,8 @@ _NAME = re.compile(r"\w[\w-]{0,63}")
 
 class _Tables(Options):
     service: Service = Service()
-    bulletin: Bulletin = Bulletin()
+    bulletin: BulletinOptions = BulletinOptions()
+    notify: Notify = Notify()
     sources: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     products: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
@@ -32,11 +35,14 @@ class Config:
 
     path: Path
     service: Service
-    bulletin: Bulletin
+    bulletin: BulletinOptions
     sources: Mapping[str, Source]
     products: Mapping[str, Product]
     registry: Registry
     store: Store
+    notify: Notify
+    content: bytes = field(repr=False)
+    """The file as it was read, from which another process loads the same configuration."""
 
     def chosen(self, names: Iterable[str] | None) -> list[str]:
         """The products of those names; all if none is given."""
@@ -54,10 +60,11 @@ class Config:
         return list(dict.fromkeys(each for name in names for each in _chain(name, self.sources, self.path)))
 
 
-def load(path: Path) -> Config:
-    """The configuration in a file, or in a folder's `nilometer.toml`."""
+def load(path: Path, content: bytes | None = None) -> Config:
+    """The configuration in a file, or in a folder's `nilometer.toml`. `content` stands in for the file's."""
     path = (path / "nilometer.toml" if path.is_dir() else path).absolute()
-    tables = validated(_Tables, _parse(path), str(path))
+    content = read(path) if content is None else content
+    tables = validated(_Tables, _parse(content, path), str(path))
     service, folder = tables.service, path.parent
     files = [Path(absolute(file, folder)) for file in service.plugins]
     registry = Registry(files) if files else installed()
@@ -73,15 +80,16 @@ def load(path: Path) -> Config:
     products = {}
     for name, table in tables.products.items():
         where = f"{path}, [products.{name}]"
+        table = spelt_out(table, tables.products, where)
         products[name] = validated(Product, {"timezone": service.timezone} | table, where)
         _check_inputs(products[name], sources, where)
     if not products:
         raise NilometerError(f"{path} has no product. Add a [products.NAME] table.")
     store = Store(absolute(service.store, folder))
-    return Config(path, service, tables.bulletin, sources, products, registry, store)
+    return Config(path, service, tables.bulletin, sources, products, registry, store, tables.notify, content)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)
@@ -95,6 +103,10 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
     if len(content) > MOST_BYTES:
         raise NilometerError(f"{path} is over the limit of {MOST_BYTES:,} bytes. Is it the configuration?")
+    return content
+
+
+def _parse(content: bytes, path: Path) -> dict[str, Any]:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if wide else "utf-8-sig")

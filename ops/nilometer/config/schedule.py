@@ -36,6 +36,10 @@ class Schedule:
         """The last firing up to `moment`."""
         return next(CronSim(self.cron, self._local(moment) + timedelta(seconds=1), reverse=True))
 
+    def earlier(self, moment: datetime, by: timedelta) -> datetime:
+        """In elapsed time, whatever the clocks did meanwhile."""
+        return self._local(moment).astimezone(UTC) - by
+
     def _local(self, moment: datetime) -> datetime:
         zone = ZoneInfo(self.timezone)
         return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)

@@ -11,7 +11,8 @@ import numpy as np
 
 from nilometer.config import Config
 from nilometer.cycle.context import Cycle
-from nilometer.cycle.due import due_inits
+from nilometer.cycle.due import plan_cycle
+from nilometer.monitoring.notifications import addresses, service_at
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import Store, StoreError
 
@@ -23,9 +24,15 @@ class Finding:
     fine: bool = True
 
 
-def findings(config: Config, *, online: bool) -> Iterator[Finding]:
+def findings(config: Config, *, online: bool, checksums: bool = False) -> Iterator[Finding]:
     """One finding for the store, each source and each product. Remote sources are fetched only if `online`."""
     yield _tried("store", partial(_store, config.store))
+    if checksums:
+        yield from _checksums(config.store)
+    for kind in config.notify.model_dump():
+        for label, address in addresses(config, kind):
+            if f"`{kind}`" in label:
+                yield _tried("notifications", partial(_address, label, address))
     with tempfile.TemporaryDirectory(prefix="nilometer-") as folder:
         cycle, read = Cycle(dataclasses.replace(config, store=Store(folder))), set()
         for name, source in config.sources.items():
@@ -55,6 +62,32 @@ def _store(store: Store) -> str:
     return f"{store.url} can be written to"
 
 
+def _checksums(store: Store) -> list[Finding]:
+    try:
+        faults = store.verify() or _lost_inputs(store)
+    except StoreError as error:
+        faults = [str(error)]
+    sound = Finding("store", "all matches its checksums, and every issue's inputs are in the archive")
+    return [Finding("store", fault, fine=False) for fault in faults] or [sound]
+
+
+def _lost_inputs(store: Store) -> list[str]:
+    kept = {key.split("/")[2] for key in store.files.list("inputs/files")}
+    return [
+        f"The issue of {record['init']} of {name} was made from inputs that are not in the archive. "
+        "Restore inputs/ from a backup."
+        for name in store.products()
+        for record in store.forecasts(name).provenances()
+        if {file["sha256"] for source in record.get("sources", {}).values() for file in source["files"]}
+        - kept
+    ]
+
+
+def _address(label: str, address: str) -> str:
+    service_at(label, address)
+    return f"the {label} is valid; nothing was sent"
+
+
 def _source(cycle: Cycle, name: str) -> str:
     array = cycle.fetcher.fetch(name).array
     axis = array.dims[0]
@@ -77,5 +110,5 @@ def _product(cycle: Cycle, name: str, store: Store, *, with_data: bool) -> str:
     if not with_data:
         return f"{described}; not tried on data"
     job, published = cycle.prepare(name, cycle.today(name)).job, store.forecasts(name).inits()
-    due = due_inits(cycle.config.products[name], job, published, cycle.now)
+    due = plan_cycle(cycle.config.products[name], job, published, cycle.now).due
     return f"{described}; " + (f"{len(due)} due, up to {due[-1]}" if len(due) else "nothing due")

@@ -11,6 +11,7 @@ import xarray as xr
 from nilometer.config import Config
 from nilometer.engine import Job
 from nilometer.engine.roles import Given, check_roles
+from nilometer.engine.workers import Mapper
 from nilometer.prepare.times import SUBDAILY
 from nilometer.sources import Fetcher
 from nilometer.sources.extension import Extension
@@ -35,6 +36,7 @@ class Cycle:
         as_of: The moment to act as of, in place of now. Without a time zone it is in each product's own.
         punctual: Make no issue before its scheduled time, although its data have come.
         report: Is told what is being worked on.
+        mapper: Runs the tiles, in place of this machine's cores.
     """
 
     def __init__(
@@ -44,8 +46,10 @@ class Cycle:
         *,
         punctual: bool = False,
         report: Callable[[str], None] = lambda words: None,
+        mapper: Mapper | None = None,
     ) -> None:
         self.config, self.as_of, self.punctual, self.report = config, as_of, punctual, report
+        self.mapper = mapper
         self.now = as_of or datetime.now(UTC)
         self.fetcher = Fetcher(config.sources, config.store, config.registry)
 
@@ -91,15 +95,20 @@ class Cycle:
         def progress(done: int, total: int) -> None:
             self.report(f"{name}: {doing}, part {done} of {total}")
 
-        job = Job(processor, inputs, product.settings, progress=progress)
+        job = Job(processor, inputs, product.settings, progress=progress, mapper=self.mapper)
         published = self.config.store.forecasts(name)
         if "model" in inputs and not (product.horizon or product.leads) and published.exists():
             # The default horizon follows the model's reach, but all issues of a store have the same leads.
             leads = tuple(published.open()["lead"].values.tolist())
-            job = Job(
-                processor, inputs, product.settings.model_copy(update={"leads": leads}), progress=progress
-            )
+            settings = product.settings.model_copy(update={"leads": leads})
+            job = Job(processor, inputs, settings, progress=progress, mapper=self.mapper)
         return Prepared(job, records)
+
+    def fetch(self, name: str) -> None:
+        """Fetch a product's sources, each as a step of its own."""
+        for source in self.config.sources_of(name):
+            self.report(f"{name}: fetching {source}")
+            self.fetcher.fetch(source)
 
     def stale_sources(self, name: str) -> dict[str, str]:
         """The sources of a product that are in their last good version, and why."""

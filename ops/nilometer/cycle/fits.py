@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nilometer.cycle.context import Cycle
-from nilometer.cycle.provenance import fingerprint, input_hashes
+from nilometer.cycle.provenance import fingerprint, input_files
 from nilometer.engine import Job
 from nilometer.engine.fits import Fit
+from nilometer.prepare.times import DateLike
 from nilometer_plugins.api import NilometerError, Step
 
 
@@ -31,13 +32,21 @@ def fit_for(cycle: Cycle, name: str, job: Job, init: np.datetime64) -> tuple[Fit
     if fit is None:
         try:
             cycle.report(f"{name}: fitting")
-            fit = cycle.prepare(name, start, "fitting").job.fit(start, Step.DAY.add(period.add(start, 1), -1))
+            fit = fit_at(cycle, name, start, Step.DAY.add(period.add(start, 1), -1))
         except NilometerError:
             return own
-        facts = {"at": str(start), "inputs": input_hashes(cycle, name)}
-        for old in files.list(f"fits/{name}"):
-            files.delete(old)
+        facts = {"at": str(start), "until": str(fit.until), "files": input_files(cycle, name)}
+        forget_fits(cycle, name)
         fit.save(content := io.BytesIO())
         files.write(f"{key}.npz", content.getvalue())
         files.write_json(f"{key}.json", facts)
     return own if job.misfit(fit, init) else (fit, facts)
+
+
+def fit_at(cycle: Cycle, name: str, start: np.datetime64, until: DateLike) -> Fit:
+    return cycle.prepare(name, start, "fitting").job.fit(start, until)
+
+
+def forget_fits(cycle: Cycle, name: str) -> None:
+    for key in cycle.config.store.files.list(f"fits/{name}"):
+        cycle.config.store.files.delete(key)

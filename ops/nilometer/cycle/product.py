@@ -1,138 +1,184 @@
 """One product's part of a cycle. Whatever goes wrong in it stays in its outcome."""
 
 import contextlib
-import logging
-import time
-import traceback
-import warnings
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-import xarray as xr
 
+import nilometer
 from nilometer.cycle.context import Cycle
-from nilometer.cycle.due import calendar_of, due_inits
-from nilometer.cycle.evidence import Evidence, score_live
-from nilometer.cycle.fits import fit_for
-from nilometer.cycle.outcome import Outcome
-from nilometer.cycle.provenance import labels, provenance
-from nilometer_plugins.api import Dates, NilometerError, NilometerWarning
-from nilometer_storage import ForecastStore, LockedError, StoreError
+from nilometer.cycle.due import Calendar, Plan, in_words, inits_between, plan_cycle
+from nilometer.cycle.evidence import Evidence, live_scores, score_live
+from nilometer.cycle.fits import forget_fits
+from nilometer.cycle.issuing import first_of, publish_issues
+from nilometer.cycle.observed import keep_observations, recent_observations
+from nilometer.cycle.outcome import Outcome, last_outcome, read_note, warn
+from nilometer.cycle.provenance import digest, fingerprint, input_hashes
+from nilometer.engine import Job
+from nilometer_plugins.api import Dates, NilometerError, Step
+from nilometer_storage import ForecastStore, LockedError, locks
 
-BATCH_BYTES = 200_000_000
-"""Issues that go before published ones are written together up to this size, as each write moves the rest."""
-
-Issue = tuple[xr.Dataset, dict[str, Any]]
-logger = logging.getLogger(__name__)
+Work = Callable[[ForecastStore, Outcome], None]
 
 
 def run_product(cycle: Cycle, name: str) -> Outcome:
     """Publish the product's due issues, oldest first, and bring its scores up to date."""
-    outcome, began, forecasts = Outcome(name), time.monotonic(), cycle.config.store.forecasts(name)
-    with contextlib.ExitStack() as stack:
-        caught = stack.enter_context(warnings.catch_warnings(record=True))
-        warnings.simplefilter("always", NilometerWarning)
-        try:
-            try:
-                stack.enter_context(forecasts.lock())
-            except LockedError:
-                return Outcome(name, busy=True)
-            _reconcile(cycle, name, forecasts, outcome)
-        except (NilometerError, StoreError) as error:
-            outcome.error = str(error)
-        except Exception as error:
-            logger.debug("The product %s failed", name, exc_info=True)
-            outcome.error = _unexpected(error)
-        ours = (str(each.message) for each in caught if issubclass(each.category, NilometerWarning))
-        outcome.warnings = list(dict.fromkeys(ours))
-        outcome.seconds = round(time.monotonic() - began, 3)
-        try:
-            outcome.newest = next((str(init.astype("M8[D]")) for init in forecasts.inits()[-1:]), None)
-            outcome.save(cycle.config.store)
-        except StoreError as error:
-            outcome.error = outcome.error or str(error)
+    return _as_writer(cycle, name, lambda *both: _reconcile(cycle, *both), regular=True)
+
+
+def backfill_product(cycle: Cycle, name: str, start: str, end: str | None, *, reissue: bool) -> Outcome:
+    """Publish the missing issues from `start` to `end`. With `reissue`, make the published ones again too."""
+
+    def choose(job: Job, published: Dates) -> Dates:
+        inits = inits_between(cycle.config.products[name], job, start, end, cycle.now)
+        return inits if reissue else inits[~np.isin(inits, published)]
+
+    return _as_writer(cycle, name, lambda *both: _publish_chosen(cycle, choose, *both), regular=False)
+
+
+def reissue_product(cycle: Cycle, name: str) -> Outcome:
+    """Make the newest issue up to the cycle's date again, from today's inputs and settings."""
+
+    def choose(job: Job, published: Dates) -> Dates:
+        if not len(earlier := published[published <= cycle.today(name)]):
+            raise NilometerError(
+                f"There is no issue up to {cycle.today(name)} to replace. Leave out --reissue."
+            )
+        return np.asarray(earlier[-1:])
+
+    return _as_writer(cycle, name, lambda *both: _publish_chosen(cycle, choose, *both), regular=False)
+
+
+def look_ahead(cycle: Cycle, name: str) -> Outcome:
+    """Fetch, and make nothing. The outcome has a `basis` if a cycle would have something to do or to report."""
+    outcome, last = Outcome(name), last_outcome(cycle.config.store, name) or Outcome(name)
+    with outcome.catching():
+        cycle.fetch(name)
+        _, plan = _planned(cycle, name, cycle.config.store.forecasts(name).inits())
+        stale = plan.stale | cycle.stale_sources(name)
+        if len(plan.due) or plan.missed or last.error or stale.keys() != last.stale.keys():
+            outcome.basis = digest(
+                [plan.due.tolist(), list(plan.missed), list(stale), input_hashes(cycle, name)]
+            )
     return outcome
 
 
-def make_issue(cycle: Cycle, name: str, init: np.datetime64, evidence: Evidence) -> Issue:
-    """One issue and its provenance, from the data that ended by its init."""
-    cycle.report(f"{name}: forecasting from {init}")
-    prepared = cycle.prepare(name, init, f"forecasting from {init}")
-    fit, fitted = fit_for(cycle, name, prepared.job, init)
-    issue = prepared.job.forecast(init, fit).assign_attrs(labels(cycle, name))
-    cycle.config.store.forecasts(name).check_fit(issue)  # before a hindcast that would not be the store's
-    issue = evidence.mark(issue)
-    return issue, provenance(cycle, name, prepared, issue) | {
-        "fit": fitted,
-        "hindcast": evidence.provenance(),
-    }
+def _as_writer(cycle: Cycle, name: str, work: Work, *, regular: bool) -> Outcome:
+    """Only a regular cycle is recorded, and may leave its work to another that holds the lock."""
+    store, outcome = cycle.config.store, Outcome(name)
+    forecasts = store.forecasts(name)
+    with contextlib.ExitStack() as stack:
+        with outcome.catching():
+            try:  # the daemon sits out the lease of a writer that was killed
+                stack.enter_context(forecasts.lock(wait=locks.LEASE_SECONDS + 5 if cycle.punctual else 0))
+            except LockedError:
+                if regular:
+                    return Outcome(name, busy=True)
+                raise
+            others = (store.hindcasts(name), store.scores(name), live_scores(store, name))
+            for each in (*others, recent_observations(store, name)):
+                each.repair()
+            cycle.processor(name)
+            cycle.fetch(name)
+            work(forecasts, outcome)
+        outcome.close(store, record=regular)
+    return outcome
 
 
-def _reconcile(cycle: Cycle, name: str, forecasts: ForecastStore, outcome: Outcome) -> None:
+def _planned(cycle: Cycle, name: str, published: Dates) -> tuple[Job, Plan]:
+    job, owed = cycle.prepare(name, cycle.today(name)).job, read_note(cycle.config.store, f"owed/{name}")
     product = cycle.config.products[name]
-    cycle.report(f"{name}: fetching")
-    job = cycle.prepare(name, cycle.today(name)).job
-    published = forecasts.inits().astype("M8[D]")
-    due = due_inits(product, job, published, cycle.now, punctual=cycle.punctual)
-    awaited = calendar_of(product, job).expected(cycle.now) not in published
-    for source, reason in cycle.stale_sources(name).items():
-        if awaited and not len(due):  # the data for the awaited issue may be just what could not be fetched
-            raise NilometerError(f"The source '{source}': {reason}")
-        _warn(f"The source '{source}' is stale, and its last good version is in use. {reason}")
+    return job, plan_cycle(product, job, published, cycle.now, punctual=cycle.punctual, owed=owed)
 
-    evidence = Evidence(cycle, name)
-    failures = _publish_due(cycle, name, due, forecasts, evidence, outcome)
-    if failures:
-        (init, reason), *others = failures.items()
-        which = f"{len(failures)} issues, the first of them {init}," if others else f"The issue of {init}"
-        outcome.error = f"{which} could not be made. {reason}"
-    if len(inits := forecasts.inits().astype("M8[D]")) and inits[-1] <= cycle.today(name):
-        if evidence.is_outdated and not len(due):
+
+def _reconcile(cycle: Cycle, forecasts: ForecastStore, outcome: Outcome) -> None:
+    name, store = outcome.product, cycle.config.store
+    last = last_outcome(store, name)
+    if last and not last.error and last.basis == _basis(cycle, name, forecasts):
+        outcome.warnings, outcome.waiting, outcome.stale = last.warnings, last.waiting, last.stale
+        outcome.basis = last.basis
+        return
+    job, plan = _planned(cycle, name, published := forecasts.inits())
+    _note_delays(cycle, plan, outcome)
+
+    # What a later issue overtakes is owed. That is noted first, as the cycle may be killed at any point.
+    owed, evidence = read_note(store, f"owed/{name}"), Evidence(cycle, name)
+    unmade = [*map(str, plan.due), *plan.waiting, *plan.missed]
+    if not cycle.config.products[name].start:
+        unmade = [init for init in unmade if init in owed or (np.datetime64(init) > published[-1:]).any()]
+    if len(plan.due) and len(unmade) > 1:
+        store.files.write_json(f"state/owed/{name}.json", dict.fromkeys(unmade, "waiting") | owed)
+    failures = publish_issues(cycle, plan.due, forecasts, evidence, outcome)
+    failures |= {
+        init: f"Its deadline has passed, and {in_words(each)}." for init, each in plan.missed.items()
+    }
+    made = set(forecasts.inits().astype("M8[D]").astype(str).tolist())
+    left = dict.fromkeys(unmade, "waiting") | owed | {i: "failed" for i in failures if i in unmade}
+    left = {init: state for init, state in left.items() if init not in made}
+    if left != read_note(store, f"owed/{name}"):
+        store.files.write_json(f"state/owed/{name}.json", left)
+
+    # A gap that has been reported, and has newer issues after it, must not hide the next failure.
+    newest = max(made, default="")
+    gaps = {init: why for init, why in failures.items() if owed.get(init) == "failed" and init < newest}
+    if gaps:
+        warn(first_of(gaps))
+    if fresh := {init: why for init, why in failures.items() if init not in gaps}:
+        outcome.error = first_of(fresh)
+    _follow_up(cycle, name, job, evidence, outcome)
+    if not failures:
+        outcome.basis = _basis(cycle, name, forecasts)
+
+
+def _note_delays(cycle: Cycle, plan: Plan, outcome: Outcome) -> None:
+    unfetched = cycle.stale_sources(outcome.product)
+    outcome.stale = {source: f"It has {what}." for source, what in plan.stale.items()} | unfetched
+    for init, lacks in sorted(plan.waiting.items())[:1]:
+        outcome.waiting = f"that of {init} waits, as {in_words(lacks)}" if lacks else None
+    endless = cycle.config.products[outcome.product].deadline_hours is None
+    for source, reason in unfetched.items():
+        if endless and plan.waiting and not len(plan.due):  # what is awaited may be just what is not fetched
+            raise NilometerError(f"The source '{source}': {reason}")
+        warn(f"The source '{source}' is stale, and its last good version is in use. {reason}")
+
+
+def _publish_chosen(
+    cycle: Cycle, choose: Callable[[Job, Dates], Dates], forecasts: ForecastStore, outcome: Outcome
+) -> None:
+    name, published = outcome.product, forecasts.inits().astype("M8[D]")
+    job, evidence = cycle.prepare(name, cycle.today(name)).job, Evidence(cycle, name)
+    inits = choose(job, published)
+    for source, reason in cycle.stale_sources(name).items():
+        warn(f"The source '{source}' is stale, and its last good version is in use. {reason}")
+    if reissue := bool(np.isin(inits, published).any()):
+        forget_fits(cycle, name)  # it may have learnt from the very values that were corrected
+    if failures := publish_issues(cycle, inits, forecasts, evidence, outcome, reissue=reissue):
+        outcome.error = first_of(failures)
+    _follow_up(cycle, name, job, evidence, outcome)
+
+
+def _follow_up(cycle: Cycle, name: str, job: Job, evidence: Evidence, outcome: Outcome) -> None:
+    inits = cycle.config.store.forecasts(name).inits().astype("M8[D]")
+    if len(inits) and inits[-1] <= cycle.today(name):
+        if evidence.is_outdated and not outcome.published and not outcome.error:
             evidence.scores_at(inits[-1])
         try:
+            keep_observations(cycle.config.store, name, job, inits[-1])
             score_live(cycle, name, job)
         except NilometerError as error:
-            _warn(f"The published issues could not be scored. {error}")
+            warn(f"The published issues could not be scored. {error}")
 
 
-def _publish_due(
-    cycle: Cycle, name: str, due: Dates, forecasts: ForecastStore, evidence: Evidence, outcome: Outcome
-) -> dict[str, str]:
-    """Returns why each issue that its data do not allow failed; such an issue holds up no later one."""
-    newest, failures = forecasts.inits()[-1:], {}
-    batch: list[Issue] = []
-    for init in due:
-        try:
-            batch.append(make_issue(cycle, name, init, evidence))
-        except NilometerError as error:
-            failures[str(init)] = str(error)
-        inserting = (init < newest).any() and sum(issue.nbytes for issue, _ in batch) < BATCH_BYTES
-        if batch and (init == due[-1] or not inserting):
-            _publish(cycle, name, batch, forecasts, outcome)
-            batch = []
-    return failures
-
-
-def _publish(cycle: Cycle, name: str, batch: list[Issue], forecasts: ForecastStore, outcome: Outcome) -> None:
-    issues, records = zip(*batch, strict=True)
-    whole = xr.concat(issues, "init", data_vars="minimal", coords="minimal", compat="override", join="outer")
-    forecasts.publish(whole, list(records))
-    outcome.published += [record["init"] for record in records]
-    for issue in issues:
-        arguments = {"product": name, "forecast": issue, "url": forecasts.url}
-        for failure in cycle.config.registry.call("nilometer_after_publish", **arguments)[1]:
-            _warn(f"The plugin {failure.origin} failed after the issue was published: {failure.reason}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, NilometerWarning, stacklevel=2)
-
-
-def _unexpected(error: Exception) -> str:
-    """A fault in code, with the place where it arose."""
-    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-    return (
-        f"{type(error).__name__}: {error} (in {Path(frame.f_code.co_filename).name}, line {line}). This is a "
-        "fault in the processor or in Nilometer: report it to the author."
-    )
+def _basis(cycle: Cycle, name: str, forecasts: ForecastStore) -> str:
+    """All that decides what a cycle does, found without reading any source."""
+    product, store, inits = cycle.config.products[name], cycle.config.store, forecasts.inits()
+    clock: list[object] = [cycle.today(name), cycle.as_of, cycle.punctual]
+    if len(inits):
+        calendar = Calendar(product.timetable, Step(forecasts.attrs()["step"]), inits[-1].astype("M8[D]"))
+        clock += [calendar.expected(cycle.now, hours) for hours in (0, product.deadline_hours or 0)]
+    else:
+        clock += [cycle.now]
+    asked = [nilometer.__version__, product.model_dump(), fingerprint(cycle, name)]
+    kept = [store.scores(name).exists(), live_scores(store, name).exists()]
+    found = [input_hashes(cycle, name), cycle.stale_sources(name), inits.astype(np.int64).tolist(), kept]
+    return digest([clock, asked, found])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nilometer.config import tables
 from nilometer.cycle.context import Cycle, Prepared
 from nilometer.cycle.due import calendar_of
 from nilometer.reading.files import label
@@ -32,6 +33,7 @@ def provenance(cycle: Cycle, name: str, prepared: Prepared, issue: xr.Dataset) -
         "made": datetime.now(UTC).isoformat(timespec="seconds"),
         "as_of": cycle.as_of and cycle.as_of.isoformat(),
         "scheduled": calendar.schedule.first_from(init).isoformat(),
+        "timezone": product.timezone,
         "late": bool(init < calendar.period_of(cycle.today(name))),
         "processor": processor.name,
         "processor_version": processor.version,
@@ -43,7 +45,7 @@ def provenance(cycle: Cycle, name: str, prepared: Prepared, issue: xr.Dataset) -
         "models": list(prepared.job.problem.models) if present is None else np.asarray(present).tolist(),
         "observed_until": str(prepared.job.observed_until),
         "simulated": _is_simulated(cycle, name),
-        "versions": _versions(),
+        "versions": versions(),
     }
 
 
@@ -71,19 +73,22 @@ def input_hashes(cycle: Cycle, name: str) -> dict[str, list[str]]:
     return {source: [file["sha256"] for file in cycle.fetcher.fetch(source).files] for source in sources}
 
 
+def input_files(cycle: Cycle, name: str) -> dict[str, list[dict[str, Any]]]:
+    """The files of each of a product's sources, as they can be asked of the archive again."""
+    return {source: cycle.fetcher.fetch(source).files for source in cycle.config.sources_of(name)}
+
+
 def fingerprint(cycle: Cycle, name: str) -> str:
     """Changes with all that shapes a fit or a hindcast, but for the data themselves."""
     product, processor = cycle.config.products[name], cycle.processor(name)
-    tables = {each: cycle.config.sources[each] for each in cycle.config.sources_of(name)}
+    used = {each: cycle.config.sources[each] for each in cycle.config.sources_of(name)}
     here = str(cycle.config.path.parent)
     sources = {
         each: table.model_dump(exclude={"credit"}, exclude_defaults=True)
         | {"url": label(table.url).removeprefix(here)}
-        for each, table in tables.items()
+        for each, table in used.items()
     }
-    asked = product.model_dump(
-        exclude={"title", "schedule", "timezone", "start", "options"}, exclude_defaults=True
-    )
+    asked = product.model_dump(exclude={*tables.OPERATIONAL, "options"}, exclude_defaults=True)
     return digest([processor.version, processor.options.model_dump(mode="json"), asked, sources])
 
 
@@ -101,5 +106,5 @@ def _is_simulated(cycle: Cycle, name: str) -> bool:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {n: importlib.metadata.version(n) for n in _LIBRARIES}

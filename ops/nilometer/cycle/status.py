@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from nilometer.config import Config
 from nilometer.cycle.due import Calendar
 from nilometer.cycle.evidence import live_scores
-from nilometer.cycle.outcome import Outcome, last_outcome
+from nilometer.cycle.outcome import Outcome, last_outcome, read_note
 from nilometer.prepare.times import day_range
 from nilometer_plugins.api import Step
 from nilometer_storage import StoreError
@@ -22,6 +24,13 @@ class Status:
     newest: str | None = None
     overdue: str | None = None
     """The newest init whose scheduled time has come, if it is not published."""
+    overdue_since: str | None = None
+    """When the first issue after the newest was scheduled, if one is overdue."""
+    made: str | None = None
+    """When the newest issue was."""
+    live: list[dict[str, Any]] = field(default_factory=list)
+    """For each lead of the published issues that has been observed: `sample_size`, `crpss` and 80% `coverage`."""
+    coverage_unexpected: bool = False
     outcome: Outcome | None = None
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
@@ -35,24 +44,64 @@ class Status:
         return "overdue" if self.overdue else "up to date"
 
 
+@dataclass(frozen=True)
+class SourceStatus:
+    source: str
+    changed: str | None
+    """When it last gave new content."""
+    ends: str | None
+    stale: str | None
+    """Why it is, if it is."""
+    revisions: list[dict[str, str]]
+    """The times that it rewrote its past."""
+
+
+def source_status(config: Config, products: list[Status]) -> list[SourceStatus]:
+    """That of each source of those products."""
+    behind = {name: why for each in products if each.outcome for name, why in each.outcome.stale.items()}
+    names = dict.fromkeys(name for each in products for name in config.sources_of(each.product))
+    return [
+        SourceStatus(
+            name,
+            ((state := read_note(config.store, f"sources/{name}"))
+            and max((f["fetched"] for f in state["files"]), default=None))
+            or None,
+            state.get("ends") or None,
+            state.get("problem") or behind.get(name),
+            state.get("revisions") or [],
+        )
+        for name in names
+    ]
+
+
 def product_status(config: Config, name: str, now: datetime) -> Status:
     """What is published, what is overdue, how the last cycle ended, and whether live forecasts hold."""
     status = Status(name, config.products[name].timetable.after(now))
     try:
         if outcome := last_outcome(config.store, name):
             status.outcome, status.error, status.warnings = outcome, outcome.error, list(outcome.warnings)
-        if len(inits := config.store.forecasts(name).inits().astype("M8[D]")):
+        if len(inits := (forecasts := config.store.forecasts(name)).inits().astype("M8[D]")):
             status.issues, status.newest = len(inits), str(inits[-1])
-            status.overdue = overdue_init(config, name, now)
+            status.made = forecasts.provenance(inits[-1]).get("made")
+            if overdue := overdue_init(config, name, now):
+                after = np.datetime64(Step(forecasts.attrs()["step"]).add(inits[-1], 1), "D")
+                status.overdue = overdue
+                status.overdue_since = config.products[name].timetable.first_from(after).isoformat()
         if (live := live_scores(config.store, name)).exists():
             from nilometer.verification import coverage_warning
 
-            status.warnings += filter(None, [coverage_warning(live.open())])
+            status.live = _by_lead(scores := live.open())
+            if warning := coverage_warning(scores):
+                status.warnings.append(warning)
+                status.coverage_unexpected = True
     except StoreError as error:
         status.error = str(error)
     if status.overdue and not status.error:
+        waiting = status.outcome and status.outcome.waiting
         status.warnings.append(
-            f"The issue of {status.overdue} is overdue. If `nilometer run` does not make it, its data have not "
+            f"The issue of {status.overdue} is overdue; {waiting}."
+            if waiting
+            else f"The issue of {status.overdue} is overdue. If `nilometer run` does not make it, its data have not "
             "come: `nilometer check --online` shows where each source ends."
         )
     return status
@@ -66,3 +115,10 @@ def overdue_init(config: Config, name: str, now: datetime) -> str | None:
     first = calendar.period_of(day_range(product.start, "start")[0]) if product.start else newest
     expected = calendar.expected(now)
     return str(expected) if expected > newest and expected >= first else None
+
+
+def _by_lead(scores: xr.Dataset) -> list[dict[str, Any]]:
+    columns = scores[["sample_size", "crpss", "coverage"]].sel(interval=0.8)
+    values = {name: columns[name].values.tolist() for name in ("lead", "sample_size", "crpss", "coverage")}
+    rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
+    return [{k: v if np.isfinite(v) else None for k, v in row.items()} for row in rows if row["sample_size"]]

@@ -1,28 +1,29 @@
-"""Starting the daemon's child processes, and leaving none behind."""
+"""The daemon's own process: it keeps its children running, and takes up a changed configuration."""
 
 import contextlib
-import itertools
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from pathlib import Path
 from types import FrameType
+from typing import Any
 
-import psutil
+import httpx
 
-from nilometer.config import Config
-from nilometer.daemon.environment import answers, configure, external_api
+from nilometer.config import Config, load
+from nilometer.config.loading import read
+from nilometer.cycle import Cycle
+from nilometer.daemon.children import Child, StartError
+from nilometer.daemon.desk import Desk
+from nilometer.daemon.environment import answers, embedded_api, external_api, local_url
+from nilometer.daemon.logs import Log
 from nilometer.reading.files import label
 from nilometer_plugins.api import NilometerError
+from nilometer_storage import LockedError, StoreError
 
-HOST = "127.0.0.1"
-START_SECONDS = 300
-STOP_SECONDS = 10
-"""What each child gets to stop by itself."""
-_ADDRESS_FILE = "nilometer-api-url"
+TICK_SECONDS = 0.5
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
@@ -30,92 +31,195 @@ class _StopAsked(BaseException):
     """Raised by a signal, to leave through the blocks that stop the children."""
 
 
-def serve(config: Config, report: Callable[[str], None]) -> str | None:
-    """Run until a signal asks to stop. If a child ends first, stop the rest and return what happened."""
-    home = configure(config.path)
+def serve(config: Config, log: Log) -> bool:
+    """Run until a signal asks to stop. Returns False if a child could not be started at all."""
+    desk = Desk(config.path)
     with contextlib.suppress(_StopAsked), contextlib.ExitStack() as stack:
         for number in _STOP_SIGNALS:
             stack.callback(signal.signal, number, signal.signal(number, _ask_to_stop))
-        children = {}
-        if not (url := external_api()):
-            port = _checked_port(config)
-            url = os.environ["PREFECT_API_URL"] = f"http://{HOST}:{port}/api"
-            report("Starting the Prefect server")
-            command = ("prefect", "server", "start", "--host", HOST, "--port", str(port), "--no-prompt")
-            children["Prefect server"] = stack.enter_context(_child(*command, quiet=True))
-            if not _comes_up(url, children["Prefect server"]):
-                return "The Prefect server did not start; its own messages are above."
-            stack.callback((home / _ADDRESS_FILE).unlink, missing_ok=True)
-            (home / _ADDRESS_FILE).write_text(url)
-        children["runner"] = stack.enter_context(_child("nilometer.daemon.runner", str(config.path)))
-        report(f"Serving {', '.join(config.products)}. Runs are shown at {label(url).removesuffix('/api')}")
-        while not (ended := [name for name, child in children.items() if child.poll() is not None]):
-            time.sleep(0.5)
-        return f"The {ended[0]} ended with the code {children[ended[0]].returncode}; its messages are above."
-    return None
+        try:
+            stack.enter_context(desk.store.lock("daemon", wait=2))
+        except LockedError:
+            raise NilometerError(
+                f"`nilometer serve` is running already on {config.path}. Stop it first."
+            ) from None
+        daemon = Daemon(config, desk, log)
+        stack.callback(daemon.stop)
+        try:
+            while True:
+                daemon.tend()
+                time.sleep(TICK_SECONDS)
+        except StartError as error:
+            log.say(str(error), "error")
+            return False
+    log.say("Stopped.")
+    return True
 
 
 def use_some_server(config: Config) -> None:
     """Point Prefect at PREFECT_API_URL, else at this deployment's daemon, else at a server of its own."""
-    address = configure(config.path) / _ADDRESS_FILE
+    desk = Desk(config.path)
     if not external_api():
         os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
-        if address.exists() and answers(url := address.read_text()):
+        if (url := desk.posted().get("api_url")) and answers(url):
             os.environ["PREFECT_API_URL"] = url
 
 
+class Revisions:
+    """Notices changes to the configuration file, and tells the valid from the invalid."""
+
+    def __init__(self, config: Config, log: Log) -> None:
+        self.config, self.refused, self._log = config, False, log
+        self._judged = self._seen = config.content
+
+    def taken_up(self) -> bool:
+        """Whether `config` is a new one. A file is judged once it has stopped changing."""
+        try:
+            content = read(self.config.path)
+        except NilometerError:
+            content = b""
+        settled, self._seen = content == self._seen, content
+        if not settled or content == self._judged:
+            return False
+        self._judged, self.refused = content, False
+        if content == self.config.content:
+            return False
+        try:
+            self.config = self._checked(load(self.config.path, content or None))
+        except Exception as error:  # also whatever a plugin's options raise
+            self.refused = True
+            self._log.say(
+                f"The changed configuration is refused, and the last stays in use. {error}", "error"
+            )
+            return False
+        self._log.say("The changed configuration is taken up.")
+        return True
+
+    def _checked(self, new: Config) -> Config:
+        """A product that was faulty already does not stand in the way of other changes."""
+        known = dict(_faults(self.config))
+        for name, fault in _faults(new):
+            if known.get(name) != fault:
+                raise NilometerError(f"[products.{name}]: {fault}")
+        was, now = self.config.service, new.service
+        if now.port != was.port:
+            _require_free(now.host, now.port, "port")
+        elif now.host != was.host:
+            _require_free(now.host, 0, "port")
+        if (now.prefect_host, now.prefect_port) != (was.prefect_host, was.prefect_port):
+            self._log.say(
+                "`prefect_host` and `prefect_port` take effect when the daemon is restarted.", "warning"
+            )
+        return new
+
+
+class Daemon:
+    def __init__(self, config: Config, desk: Desk, log: Log) -> None:
+        self._desk, self._log, self._revisions = desk, log, Revisions(config, log)
+        self._server: Child | None = None
+        self._posted: dict[str, Any] = {}
+        self._greeted = False
+        if not (url := external_api()):
+            host, port = embedded_api(config.service.prefect_host, config.service.prefect_port)
+            _require_free(host, port, "prefect_port")
+            url = os.environ["PREFECT_API_URL"] = f"{local_url(host, port)}/api"
+            command = ("prefect", "server", "start", "--host", host, "--port", str(port), "--no-prompt")
+            self._server = Child("prefect", command, lambda: answers(self._api_url), log, quiet=True)
+        _require_free(config.service.host, config.service.port, "port")
+        self._api_url = url
+        os.environ.setdefault("PREFECT_LOGGING_SETTINGS_PATH", str(Path(__file__).with_name("logging.yml")))
+        desk.accept(config)
+        desk.clear_beat()
+        self._http = Child("http", ("nilometer.daemon.http", str(config.path)), self._http_answers, log)
+        self._runner = Child("runner", ("nilometer.daemon.runner", str(config.path)), desk.is_beating, log)
+        self._children = [child for child in (self._runner, self._server, self._http) if child]
+        log.say("Starting.")
+
+    def tend(self) -> None:
+        if self._revisions.taken_up():
+            self._take_up(self._revisions.config)
+        self._http.tend()
+        if self._server:
+            self._server.tend()
+        if self._server and not self._server.pid:
+            self._runner.stop()  # its next start sweeps up the runs that lost their server
+        elif self._runner.pid or not self._server or self._server.is_up:
+            if not self._runner.pid:
+                self._desk.clear_beat()
+            self._runner.tend()
+        self._post()
+
+    def stop(self) -> None:
+        _ignore_signals()
+        for child in self._children:
+            child.stop()
+        self._desk.post({})
+
+    def _take_up(self, config: Config) -> None:
+        try:
+            self._desk.accept(config)
+        except StoreError as error:
+            self._revisions.refused = True
+            self._log.say(f"The last configuration stays in use after all. {error}", "error")
+            return
+        self._runner.stop()
+        self._http.stop()
+        self._greeted = False
+
+    def _post(self) -> None:
+        children = {c.name: {"pid": c.pid, "up": c.is_up, "restarts": c.restarts} for c in self._children}
+        url = self._api_url if self._server else None
+        if (
+            state := {"api_url": url, "refused": self._revisions.refused, "children": children}
+        ) != self._posted:
+            self._desk.post(state)
+            self._posted = state
+        if not self._greeted and all(child.is_up for child in self._children):
+            self._greeted, runs = True, label(self._api_url).removesuffix("/api")
+            products = ", ".join(self._revisions.config.products)
+            self._log.say(f"Serving {products} at {self._site_url}. Runs are shown at {runs}")
+
+    @property
+    def _site_url(self) -> str:
+        return local_url(self._revisions.config.service.host, self._revisions.config.service.port)
+
+    def _http_answers(self) -> bool:
+        try:
+            return httpx.get(f"{self._site_url}/healthz", timeout=10, trust_env=False).is_success
+        except httpx.HTTPError:
+            return False
+
+
+def _faults(config: Config) -> Iterator[tuple[str, str]]:
+    for name in config.products:
+        try:
+            Cycle(config).processor(name)
+        except NilometerError as error:
+            yield name, str(error)
+
+
+def _ignore_signals() -> None:
+    """A second signal must not cut the stopping short."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
 def _ask_to_stop(number: int, frame: FrameType | None) -> None:
-    for each in _STOP_SIGNALS:
-        signal.signal(each, signal.SIG_IGN)  # a second signal must not cut the stopping short
+    _ignore_signals()
     raise _StopAsked
 
 
-def _checked_port(config: Config) -> int:
-    port = config.service.prefect_port or os.environ.get("PREFECT_SERVER_API_PORT") or 4200
-    try:
-        socket.create_server((HOST, int(port))).close()
-    except (OSError, ValueError, OverflowError) as error:
-        raise NilometerError(
-            f"The Prefect server cannot listen on port {port} ({error}). Is `nilometer serve` running already? "
-            "If not, set another `prefect_port` under [service], or name a running server in PREFECT_API_URL."
-        ) from None
-    return int(port)
-
-
-def _comes_up(url: str, server: "subprocess.Popen[bytes]") -> bool:
-    deadline = time.monotonic() + START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        if answers(url):
-            return True
-        time.sleep(0.5)
-    return False
-
-
-@contextlib.contextmanager
-def _child(module: str, *arguments: str, quiet: bool = False) -> Iterator["subprocess.Popen[bytes]"]:
-    """A Python module as a process, which is stopped at the end with all that it has started."""
-    command = [sys.executable, "-P", "-m", module, *arguments]
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL if quiet else None)
-    try:
-        yield child
-    finally:
-        _stop(child)
-
-
-def _stop(child: "subprocess.Popen[bytes]") -> None:
-    family: set[psutil.Process] = set()
-    deadline = time.monotonic() + STOP_SECONDS
-    for turn in itertools.count():
-        if child.poll() is not None or time.monotonic() > deadline:
-            break
-        with contextlib.suppress(psutil.Error):
-            family.update(psutil.Process(child.pid).children(recursive=True))
-        if not turn:
-            child.terminate()
-        time.sleep(0.1)
-    child.kill()
-    child.wait()
-    for process in family:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-    psutil.wait_procs(list(family), timeout=2)
+def _require_free(host: str, port: int, key: str) -> None:
+    """The children of a daemon that was killed take a moment to follow it."""
+    for tries_left in reversed(range(4)):
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            socket.create_server((host, port), family=family).close()
+            return
+        except (OSError, OverflowError) as error:
+            if not tries_left:
+                raise NilometerError(
+                    f"Cannot listen on {host}, port {port} ({error}). Stop what uses it, or set another `{key}` "
+                    f"or `{key.replace('port', 'host')}` under [service]."
+                ) from None
+            time.sleep(TICK_SECONDS)

@@ -5,7 +5,7 @@ import pytest
 
 from nilometer.config import Product, load
 from nilometer.config.starter import templates, write_starter
-from nilometer.config.tables import Bulletin, Hindcast, Service
+from nilometer.config.tables import Hindcast, Notify, Service
 from nilometer.cycle import Cycle
 from nilometer.engine import Settings
 from nilometer.sources import Source
@@ -38,6 +38,10 @@ GOOD = SOURCE + product(more='title = "Niño"')
         (SOURCE + product('"../up"'), "cannot name a product"),
         (GOOD + product("Level"), "differ only in case"),
         (GOOD.replace('= "gauge"', '= ["gauge"]'), "only `model` takes several sources"),
+        (GOOD + 'on_deadline = "fail"', "add `deadline_hours`"),
+        (GOOD + "bounds = [1, nan]", "[least, most]"),
+        ('[service]\ndask = "scheduler"\n' + GOOD, "tcp://scheduler:8786"),
+        ('[notify]\nfloods = "json://127.0.0.1"\n' + GOOD, "Did you mean 'flood'?"),
         (SOURCE, "has no product"),
     ],
 )
@@ -68,7 +72,7 @@ def test_all_templates_load_together_and_fit_their_processors(tmp_path):
 def test_every_key_of_the_service_is_documented():
     docs = Path(__file__).parents[3] / "docs"
     page = (docs / "configuration.md").read_text("utf-8") + (docs / "sources.md").read_text("utf-8")
-    keys = {key for model in (Service, Bulletin, Source, Product, Hindcast) for key in model.model_fields}
+    keys = {key for model in (Service, Notify, Source, Product, Hindcast) for key in model.model_fields}
     assert keys - set(Settings.model_fields) - set(re.findall(r"`(\w+)`", page)) == set()
 
 

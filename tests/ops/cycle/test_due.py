@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from nilometer.config import Product
-from nilometer.cycle.due import due_inits
+from nilometer.cycle.due import plan_cycle
 from nilometer.engine import Job
 from nilometer.registry import installed
 from nilometer_plugins.api import NilometerError
@@ -17,13 +17,13 @@ def observations(first, last):
 
 
 def due(observed, now, published=(), *, punctual=False, model=None, **keys):
-    product = Product(processor="any", inputs={}, **keys)
+    product = Product(processor="any", inputs={"observations": "gauge", "model": "runs"}, **keys)
     inputs = {"observations": observed} | ({} if model is None else {"model": model})
     job = Job(installed().processor("climatology" if model is None else "raw"), inputs, product.settings)
-    found = due_inits(
+    found = plan_cycle(
         product, job, np.array(published, "M8[D]"), datetime.fromisoformat(now), punctual=punctual
     )
-    return found.astype(str).tolist()
+    return found.due.astype(str).tolist()
 
 
 MONTHS = observations("2000-01", "2026-05")

@@ -1,0 +1,97 @@
+"""Late and missing data."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from nilometer.config import load
+from nilometer_plugins.api import Flag
+from tests.ops.deployments import SOURCE, configure, cycle, product, write_series
+
+MONTHLY = 'schedule = "0 6 15 * *"\ndeadline_hours = 48\n'
+MODELS = (
+    '[sources.a]\nurl = "a.nc"\n[sources.b]\nurl = "b.nc"\n[products.level]\nprocessor = "raw"\n'
+    'inputs = { observations = "gauge", model = ["a", "b"] }\nhindcast = false\n'
+)
+
+
+def write_runs(path, last, missing=None):
+    inits = np.arange(np.datetime64("2025-01"), np.datetime64(last) + 1).astype("M8[s]")
+    values = np.random.default_rng(0).normal(size=(len(inits), 2, 5))
+    runs = xr.DataArray(values, {"init": inits, "lead": [0, 1], "member": range(5)}, name="level")
+    runs["lead"].attrs["units"] = "months"
+    if missing:
+        runs[missing] = np.nan
+    runs.to_netcdf(path)
+
+
+def flagged(path, flag):
+    return (load(path).store.forecasts("level").open()["flag"].values & flag).any(axis=1).tolist()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_series(tmp_path / "gauge.csv", "2010-01", "2026-04")
+    return tmp_path
+
+
+def test_late_observations_are_awaited_and_then_done_without(folder):
+    path = configure(folder, SOURCE, product(processor="climatology", more=MONTHLY))
+    cycle(path, "2026-05-15T06:00")
+    waiting = cycle(path, "2026-06-17T05:58")
+    assert (waiting.published, waiting.error, waiting.stale) == ([], None, {})
+    assert "2026-06-01 waits, as the source 'gauge' has no observations from 2026-05-01" in waiting.summary
+    late = cycle(path, "2026-06-17T06:00")
+    assert (late.published, list(late.stale)) == (["2026-06-01"], ["gauge"])
+    assert flagged(path, Flag.OBSERVATIONS_LATE) == [False, True]
+    assert list(load(path).store.forecasts("level").provenance("2026-06-01")["lacking"]) == ["gauge"]
+
+
+def test_a_product_that_must_not_do_without_fails_until_its_data_come(folder):
+    path = configure(folder, SOURCE, product(more=MONTHLY + 'on_deadline = "fail"'))
+    cycle(path, "2026-05-15T06:00")
+    assert "2026-06-01 could not be made. Its deadline has passed, and the source 'gauge'" in (
+        cycle(path, "2026-06-18").error
+    )
+    write_series(folder / "gauge.csv", "2010-01", "2026-05")
+    outcome = cycle(path, "2026-06-19")
+    assert (outcome.published, outcome.error, outcome.stale) == (["2026-06-01"], None, {})
+
+
+@pytest.mark.parametrize("b", [("2026-04",), ("2026-05", (-1, 1))], ids=["no run", "a lead short"])
+def test_a_late_model_is_awaited_and_then_left_out(folder, b):
+    write_runs(folder / "a.nc", "2026-05")
+    write_runs(folder / "b.nc", *b)
+    path = configure(folder, SOURCE, MODELS + MONTHLY)
+    assert "the source 'b' has no whole run of 2026-05-01" in cycle(path, "2026-05-16").summary
+    assert cycle(path, "2026-05-18").published == ["2026-05-01"]
+    assert flagged(path, Flag.MODELS_MISSING) == [True]
+    assert "'a' has no whole run of 2026-06-01" in cycle(path, "2026-06-18").error  # nothing to issue from
+
+
+def test_an_issue_that_a_later_one_overtook_is_told_once_and_made_when_it_can_be(folder):
+    for name in "ab":
+        write_runs(folder / f"{name}.nc", "2026-05", missing=-2 if name == "b" else None)
+    path = configure(folder, SOURCE, MODELS + MONTHLY + 'on_deadline = "fail"')
+    cycle(path, "2026-03-20")
+    first, second = cycle(path, "2026-05-20"), cycle(path, "2026-05-21")
+    assert (first.published, "2026-04-01 could not be made" in first.error) == (["2026-05-01"], True)
+    assert (second.error, second.warnings) == (None, [first.error])
+    write_runs(folder / "b.nc", "2026-05")
+    assert cycle(path, "2026-05-22").published == ["2026-04-01"]
+
+
+def test_without_a_deadline_a_source_is_stale_once_it_is_a_whole_issue_behind(folder):
+    path = configure(folder, SOURCE, product(more='schedule = "0 6 15 * *"'))
+    assert [list(cycle(path, now).stale) for now in ("2026-07-14", "2026-07-16")] == [[], ["gauge"]]
+    assert load(path).store.forecasts("level").inits().astype("M8[M]").astype(str).tolist() == ["2026-05"]
+
+
+def test_a_cycle_that_sees_what_the_last_one_saw_prepares_nothing(folder, monkeypatch):
+    path = configure(folder, SOURCE, product())
+    cycle(path, "2026-06-20")
+    with monkeypatch.context() as patch:
+        patch.delattr("nilometer.cycle.context.Cycle.prepare")
+        assert cycle(path, "2026-06-20").error is None
+    write_series(folder / "gauge.csv", "2010-01", "2026-05")
+    assert cycle(path, "2026-06-20").published == ["2026-06-01"]
