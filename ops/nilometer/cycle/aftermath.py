@@ -9,6 +9,7 @@ from nilometer.cycle.outcome import Outcome, last_outcome
 from nilometer.cycle.retention import prune_inputs
 from nilometer.monitoring.events import BULLETIN
 from nilometer.monitoring.notifications import notify
+from nilometer.web import refresh_site
 
 
 def write_bulletin(config: Config, as_of: datetime | None = None) -> Outcome:
@@ -27,6 +28,7 @@ def wind_up(config: Config, outcomes: Iterable[Outcome] = ()) -> list[str]:
     faults: list[str] = []
     steps: dict[str, Callable[[], object]] = {
         "Notifications could not be sent.": lambda: faults.extend(notify(config, outcomes)),
+        "The site could not be refreshed.": lambda: refresh_site(config),
         "Old inputs could not be dropped.": lambda: prune_inputs(config),
     }
     for words, step in steps.items():

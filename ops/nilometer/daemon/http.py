@@ -16,6 +16,7 @@ from nilometer.config import Config
 from nilometer.daemon.desk import Desk
 from nilometer.daemon.environment import answers
 from nilometer.monitoring.metrics import Sample, exposition, store_samples
+from nilometer.web import router
 from nilometer_storage import StoreError
 
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
@@ -58,6 +59,7 @@ def create_app(config: Config, posted: Callable[[], dict[str, Any]] = dict) -> F
         samples = [*own_samples(), *store_samples(config, datetime.now(UTC))]
         return Response(exposition(samples), media_type=_PROMETHEUS_TEXT)
 
+    app.include_router(router(config.store))  # last, since it takes every other path
     return app
 
 
