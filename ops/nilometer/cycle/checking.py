@@ -13,6 +13,7 @@ from nilometer.config import Config
 from nilometer.cycle.context import Cycle
 from nilometer.cycle.due import plan_cycle
 from nilometer.monitoring.notifications import addresses, service_at
+from nilometer.sources import probe
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import Store, StoreError
 
@@ -36,7 +37,9 @@ def findings(config: Config, *, online: bool, checksums: bool = False) -> Iterat
     with tempfile.TemporaryDirectory(prefix="nilometer-") as folder:
         cycle, read = Cycle(dataclasses.replace(config, store=Store(folder))), set()
         for name, source in config.sources.items():
-            if online or "://" not in source.url:
+            if online and source.provider:  # all that it has may be gigabytes
+                yield _tried(f"source {name}", partial(probe, name, source, config.registry))
+            elif online or not (source.provider or "://" in source.url):
                 yield (finding := _tried(f"source {name}", partial(_source, cycle, name)))
                 read |= {name} if finding.fine else set()
             else:
@@ -56,9 +59,9 @@ def _tried(subject: str, attempt: Callable[[], str]) -> Finding:
 
 
 def _store(store: Store) -> str:
-    probe = f"state/check-{os.getpid()}"
-    store.files.write(probe, b"")
-    store.files.delete(probe)
+    key = f"state/check-{os.getpid()}"
+    store.files.write(key, b"")
+    store.files.delete(key)
     return f"{store.url} can be written to"
 
 

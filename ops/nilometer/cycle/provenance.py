@@ -15,6 +15,7 @@ from nilometer.config import tables
 from nilometer.cycle.context import Cycle, Prepared
 from nilometer.cycle.due import calendar_of
 from nilometer.reading.files import label
+from nilometer.sources import OPERATIONAL
 
 _LIBRARIES = ("nilometer", "numpy", "scipy", "pandas", "xarray")
 
@@ -53,10 +54,12 @@ def labels(cycle: Cycle, name: str) -> dict[str, str]:
     """The attributes that say whose product a dataset is, and what it was made from."""
     config = cycle.config
     credits = dict.fromkeys(config.sources[source].credit for source in config.sources_of(name))
+    terms = dict.fromkeys(config.sources[source].terms for source in config.sources_of(name))
     attrs = {
         "product": name,
         "title": config.products[name].title,
         "acknowledgement": "; ".join(filter(None, credits)),
+        "license": "; ".join(filter(None, terms)),
         "data_origin": "simulated" if _is_simulated(cycle, name) else "real",
     }
     return {key: value for key, value in attrs.items() if value}
@@ -84,7 +87,7 @@ def fingerprint(cycle: Cycle, name: str) -> str:
     used = {each: cycle.config.sources[each] for each in cycle.config.sources_of(name)}
     here = str(cycle.config.path.parent)
     sources = {
-        each: table.model_dump(exclude={"credit"}, exclude_defaults=True)
+        each: table.model_dump(exclude=set(OPERATIONAL), exclude_defaults=True)
         | {"url": label(table.url).removeprefix(here)}
         for each, table in used.items()
     }
@@ -96,6 +99,8 @@ def _source(cycle: Cycle, name: str, prepared: Prepared) -> dict[str, Any]:
     source, fetched = cycle.config.sources[name], cycle.fetcher.fetch(name)
     table = source.model_dump(mode="json", exclude_defaults=True) | {"url": label(source.url)}
     facts = {"table": table, "files": fetched.files, "stale": bool(fetched.stale)}
+    if fetched.revision:
+        facts["revision"] = fetched.revision
     if (record := prepared.records.get(name)) and record.first:
         facts["extension"] = {"first": record.first, "offset": record.offset}
     return facts

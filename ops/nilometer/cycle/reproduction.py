@@ -15,9 +15,7 @@ from nilometer.cycle.fits import fit_at
 from nilometer.cycle.issuing import forecast_from
 from nilometer.cycle.provenance import versions
 from nilometer.prepare.times import day_range
-from nilometer.sources import Fetched, Fetcher, Source
-from nilometer.sources.download import Download
-from nilometer.sources.fetcher import read_downloads
+from nilometer.sources import Fetcher, Source
 from nilometer.validation import suggestion, validated
 from nilometer_plugins.api import Flag, NilometerError
 
@@ -84,7 +82,7 @@ def _as_it_was(
     sources = {each: Source.model_validate(facts["table"]) for each, facts in record["sources"].items()}
     then = dataclasses.replace(config, sources=sources, products={name: product})
     cycle = Cycle(then, datetime.fromisoformat(record["as_of"] or record["made"]), report=report)
-    cycle.fetcher = _Pinned(then, files)
+    cycle.fetcher = Fetcher(sources, config.store, config.registry, pinned=files)
     return cycle
 
 
@@ -107,14 +105,3 @@ def _gaps(published: xr.Dataset, again: xr.Dataset) -> Iterator[tuple[str, str]]
             most = np.nan_to_num(np.abs(old - new), nan=0).max()
             words = f"{name} differs in {far.sum():,} of {far.size:,} values, by up to {most:.3g}."
             yield name, words if far.any() else ""
-
-
-class _Pinned(Fetcher):
-    def __init__(self, config: Config, files: Mapping[str, Any]) -> None:
-        super().__init__(config.sources, config.store, config.registry)
-        self._files = files
-
-    def _newest_good(self, name: str) -> Fetched:
-        files = self._files[name]
-        copies = [Download(f["url"], self._store.inputs.path(f["sha256"]), f["snapshot"]) for f in files]
-        return Fetched(read_downloads(self._sources[name], copies, self._registry), files)

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from nilometer.config import Config
 from nilometer.cycle.outcome import read_note
+from nilometer.sources import hashes_in_use
 from nilometer_storage import Store, Version
 
 _HASH = re.compile(r"\b[0-9a-f]{64}\b")
@@ -21,7 +22,7 @@ def prune_inputs(config: Config, now: datetime | None = None) -> list[Version]:
     if read_note(store, "retention").get("day") == str(now.date()):
         return []
     before = now - timedelta(days=config.service.retention_days)
-    needed = set[str]().union(*map(_HASH.findall, _records(store)))
+    needed = hashes_in_use(store).union(*map(_HASH.findall, _records(store)))
     dropped = store.inputs.prune(needed, before)
     store.files.write_json("state/retention.json", {"day": str(now.date()), "dropped": len(dropped)})
     return dropped
@@ -34,6 +35,6 @@ def _records(store: Store) -> Iterator[str]:
     for product in store.files.children("superseded"):
         for issue in store.superseded(product):
             yield str(issue["provenance"].item())
-    for key in store.files.list("fits") + store.files.list("state/sources"):
+    for key in store.files.list("fits"):
         if key.endswith(".json"):
             yield (store.files.read(key) or b"").decode()

@@ -10,8 +10,9 @@ import xarray as xr
 from nilometer.config import Config
 from nilometer.cycle.due import Calendar
 from nilometer.cycle.evidence import live_scores
-from nilometer.cycle.outcome import Outcome, last_outcome, read_note
+from nilometer.cycle.outcome import Outcome, last_outcome
 from nilometer.prepare.times import day_range
+from nilometer.sources import source_state
 from nilometer_plugins.api import Step
 from nilometer_storage import StoreError
 
@@ -60,17 +61,12 @@ def source_status(config: Config, products: list[Status]) -> list[SourceStatus]:
     """That of each source of those products."""
     behind = {name: why for each in products if each.outcome for name, why in each.outcome.stale.items()}
     names = dict.fromkeys(name for each in products for name in config.sources_of(each.product))
+    states = {name: source_state(config.store, name) for name in names}
     return [
         SourceStatus(
-            name,
-            ((state := read_note(config.store, f"sources/{name}"))
-            and max((f["fetched"] for f in state["files"]), default=None))
-            or None,
-            state.get("ends") or None,
-            state.get("problem") or behind.get(name),
-            state.get("revisions") or [],
+            name, each["changed"], each["ends"], each["problem"] or behind.get(name), each["revisions"]
         )
-        for name in names
+        for name, each in states.items()
     ]
 
 

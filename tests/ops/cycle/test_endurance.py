@@ -33,7 +33,7 @@ def test_24_months_of_outages_late_files_and_revisions_give_24_reproducible_issu
     keys = 'schedule = "0 6 15 * *"\nstart = 2024\ndeadline_hours = 120\nmembers = 2'
     published, served, down_until, mishaps = [], {}, days[0], set()
     with provider(tmp_path) as url:
-        source = f'[sources.gauge]\nurl = "{url}/gauge.csv"'
+        source = f'[sources.gauge]\nurl = "{url}/gauge.csv"\nretries = 0'
         config = load(configure(tmp_path, source, product(more=keys).replace("horizon = 3", "horizon = 1")))
         for day in days:
             count, luck = int((arrival <= day).sum()), rng.random() if days[0] < day < days[-1] else 1
