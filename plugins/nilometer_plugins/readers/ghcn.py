@@ -146,7 +146,7 @@ class GhcnDailyCsv(_Records):
     """GHCN-Daily as CSV, a row a value, by station or by year, with or without its header."""
 
     name = "ghcn-daily-csv"
-    _columns = ("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG")
+    _columns: tuple[str, ...] = ("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG")
     _header = re.compile(r"^(?=.*\bELEMENT\b)(?=.*\bDATA.VALUE\b).*?(?P<mark>[,;\t|]).*", re.I | re.M)
     _row = re.compile(
         r'^ *"?\w{11}"?(?P<mark>[,;\t]) *"?\d{8}(\.0)?"?(?P=mark) *"?[A-Z]\w{3}"?(?P=mark)', re.M
