@@ -48,7 +48,7 @@ class Outlook:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = issue = dataset.isel(init=0, missing_dims="ignore")
         self.site_dims = [dim for dim in ("station", "lat", "lon") if dim in issue["forecast_mean"].dims]
-        self.init = np.datetime64(issue["init"].values[()], "D")
+        self.init: np.datetime64 = issue["init"].values.ravel().astype("M8[D]")[0]
         self.step, self.span = Step(issue.attrs["step"]), int(issue.attrs.get("span", 1))
         self.averaged = int(issue.attrs.get("moving_average", 1))
         self.quantity = str(issue.attrs.get("quantity", ""))
@@ -181,11 +181,13 @@ class Outlook:
         spread = band.high - band.low if band else 3 * self.flat(self.dataset["forecast_std"])
         return spread[-1:] if self.is_projection else spread
 
-    def number(self, value: float, site: int | None = None) -> str:
+    def number(self, value: float, site: int | None = None, lead: int | None = None) -> str:
         """`value`, as precise as the forecast's ranges at that site, or at all sites, warrant."""
-        return wording.number(
-            value, wording.places_for(self._spread if site is None else self._spread[:, site])
-        )
+        spread = self._spread if site is None else self._spread[:, site]
+        places = wording.places_for(spread)
+        if lead is not None and self.quantity == "discharge" and not self.is_projection:
+            places = min(places, wording.places_for(spread[[lead]]))  # a flood's range dwarfs the typical one
+        return wording.number(value, places)
 
     def with_units(self, text: str) -> str:
         return f"{text}\N{NO-BREAK SPACE}{self.units}" if self.units else text
@@ -194,4 +196,8 @@ class Outlook:
         """A threshold's value with its units: as it was given, but rounded if it is estimated."""
         value = float(threshold.values[site])
         given = f"{value:,.10g}".replace("-", "−")
-        return self.with_units(given if len(given) < 10 else self.number(value, site))
+        if len(given) < 10 or np.isnan(value):
+            return self.with_units(given)
+        places = wording.places_for(self._spread[:, site])
+        coarse = wording.places_for(np.array([value / 10])) if self.quantity == "discharge" else places
+        return self.with_units(wording.number(value, min(places, coarse)))

@@ -9,6 +9,6 @@ if TYPE_CHECKING:
 
 def publish_bulletin(config: "Config", as_of: datetime | None = None) -> str:
     """Publish the month's bulletin from the store, unless it would say the same as before. Returns its page."""
-    from nilometer.bulletin.page import publish_bulletin as publish  # the configuration imports this package
+    from nilometer.bulletin.revisions import publish_bulletin as publish  # `config` imports this package
 
     return publish(config, as_of)

@@ -13,7 +13,7 @@ from nilometer_plugins.api import Flag
 LEAST_SHARE = 0.2
 """Of the area or the stations, for a tercile to make the headline."""
 _SIGNALS = ("below", "normal", "above")
-_MOSTLY = 0.8
+_MOSTLY, _NOTABLY_UNLIKELY = 0.8, 0.1
 
 
 def focus(outlook: Outlook, today: np.datetime64) -> int:
@@ -76,9 +76,9 @@ def _leaning(outlook: Outlook, text: str, detail: str, category: int, chance: fl
 
 
 def _estimate(outlook: Outlook, lead: int, site: int = 0) -> str:
-    text = f"The best estimate is {outlook.with_units(outlook.number(outlook.best[lead, site], site))}"
+    text = f"The best estimate is {outlook.with_units(outlook.number(outlook.best[lead, site], site, lead))}"
     if band := outlook.band():
-        low, high = (outlook.number(each[lead, site], site) for each in (band.low, band.high))
+        low, high = (outlook.number(each[lead, site], site, lead) for each in (band.low, band.high))
         text += f", and the {band.name} is {low} to {outlook.with_units(high)}"
     return f"{text}."
 
@@ -93,6 +93,10 @@ def _series(outlook: Outlook, lead: int) -> Headline:
     detail += f" Near normal ({outlook.baseline}) is {low} to {outlook.with_units(high)}."
     category = int(outlook.favoured[lead, 0])
     if category == wording.NO_SIGNAL:
+        if (least := float(chances.min())) <= _NOTABLY_UNLIKELY:
+            detail += (
+                f" {outlook.categories[chances.argmin()].capitalize()} is {likelihood(least)} {_odds(least)}."
+            )
         return Headline(text=f"{period}: no clear signal.", detail=detail)
     chance = float(chances[category])
     text = f"{period}: {outlook.categories[category]} is {wording.tercile_term(chance)} {_odds(chance)}"

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Key:
-    """One entry of a legend. A ramp has several colours, each with a tick."""
+    """One entry of a legend. A band has a fill and an edge; a ramp has several colours, each with a tick."""
 
     label: str
-    shape: Literal["line", "dashed", "dots", "area", "hatch", "ramp"]
+    shape: Literal["line", "dashed", "dots", "area", "band", "hatch", "ramp"]
     colours: tuple[str, ...]
     ticks: tuple[str, ...] = ()
 
@@ -108,6 +108,7 @@ def swatch(key: Key) -> bytes:
         "dashed": line % 'stroke-dasharray="6 2"',
         "dots": f'<path d="M0 6H22" stroke="{colour}"/><circle cx="11" cy="6" r="2.5" fill="{colour}"/>',
         "area": box % colour,
+        "band": box % colour + f'<path d="M0 .5H22M0 11.5H22" stroke="{key.colours[-1]}"/>',
         "hatch": box % "#fff"
         + f'<path d="M0 6l6-6M0 12L12 0M6 12L18 0M12 12L22 2M18 12l4-4" stroke="{colour}"/>',
     }

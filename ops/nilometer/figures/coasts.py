@@ -33,7 +33,14 @@ def outlines(
         for turn in (-360, 0, 360):
             if line[:, 0].max() + turn >= west and line[:, 0].min() + turn <= east:
                 lines += _within(line + np.array([turn, 0]), west, south, east, north)
-    return lines
+    return [thin for line in lines if len(thin := _thinned(line, size / 600)) > 1]
+
+
+def _thinned(line: Array, spacing: float) -> Array:
+    """Both ends, and each point between that lies in another cell of a fine grid than the one before."""
+    kept = np.diff(line // spacing, axis=0, prepend=np.nan).any(axis=1)
+    kept[-1] = kept.sum() > 1
+    return line[kept]
 
 
 def _within(line: Array, west: float, south: float, east: float, north: float) -> list[Array]:

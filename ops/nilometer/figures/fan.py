@@ -61,12 +61,15 @@ def fan(outlook: Outlook, site: int, observed: xr.DataArray | None) -> Panel:
     key = [Key("Observed", "dots", (palette.INK,))] if np.isfinite(values).any() else []
     key += [Key("Best estimate", "line", (palette.BLUE,))]
     key += [Key(band.name, "area", (colour,)) for band, colour in reversed(shades)]
-    key += [Key(f"Near normal ({outlook.baseline})", "area", (palette.NORMAL_BAND,))] * bool(
-        np.isfinite(low).any()
-    )
+    key += [
+        Key(f"Near normal ({outlook.baseline})", "band", (palette.NORMAL_BAND, palette.NORMAL_EDGE))
+    ] * bool(np.isfinite(low).any())
     key += [Key(name, "dashed", (colour,)) for name, _, colour in levels]
     title = outlook.stations[site] if outlook.stations else "Observed and forecast"
-    return Panel(title, outlook.units, _description(outlook, site), draw, tuple(key))
+    steps = max(outlook.span, outlook.averaged)
+    kind = "total" if outlook.dataset.attrs.get("aggregation") == "sum" and outlook.span > 1 else "mean"
+    subtitle = ", ".join(filter(None, [outlook.units, f"{steps}-{outlook.step} {kind}" * (steps > 1)]))
+    return Panel(title, subtitle, _description(outlook, site), draw, tuple(key))
 
 
 def threshold_colour(rank: int, count: int) -> str:

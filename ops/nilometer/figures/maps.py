@@ -68,7 +68,7 @@ def _map(
 ) -> Panel:
     lon, lat = _edges(outlook.dataset["lon"].values), np.clip(_edges(outlook.dataset["lat"].values), -90, 90)
     cells = cells.reshape(len(lat) - 1, len(lon) - 1)
-    box, aspect = _frame(lon, lat, np.isfinite(outlook.mean).any(axis=0).reshape(cells.shape))
+    box, aspect = _frame(lon, lat, np.reshape(outlook.weights.sum(axis=0) > 0, cells.shape))
     west, south, east, north = box
 
     def draw(axes: "Axes") -> None:

@@ -21,7 +21,7 @@ _GREYS = ("#d8d8d6", "#bcbcb9", "#9b9b98", "#787875", "#545452")
 
 SKILL_EDGES = (0, 5, 10, 20, 30)
 """The CRPSS, in percent, from which each shade but the first is used."""
-SKILL_RAMP = ("#ffffff", "#ebe7f3", "#cfc7e4", "#a99dcf", "#7d6bb3", "#4f3a8c")
+SKILL_RAMP = ("#ffffff", "#ebe7f3", "#cfc7e4", "#b0a4d4", "#9080c0", "#6f5ba9")
 
 FONT = "Source Sans Pro"
 

@@ -63,13 +63,17 @@ def draw_scores(path: Path, scores: xr.Dataset, hindcast: xr.Dataset) -> None:
             if outlook.layout == "stations"
             else _series(hindcast.isel(lead=lead), outlook.units)
         )
-    panels = [record, skill_by_lead(scores), reliability(first, outlook.quantity), _pit_histogram(first)]
+    panels = [
+        record,
+        skill_by_lead(scores),
+        *filter(None, [reliability(first, outlook.quantity)]),
+        _pit_histogram(first),
+    ]
     with style(10):
         figure = Figure(figsize=(11, 8), layout="constrained")
-        for axes, panel in zip(figure.subplot_mosaic("aaa;bcd").values(), panels, strict=True):
-            if panel is None:
-                axes.set_axis_off()
-                continue
+        for axes, panel in zip(
+            figure.subplot_mosaic("aaa;bcd" if len(panels) == 4 else "aa;bc").values(), panels, strict=True
+        ):
             _place(axes, panel)
             if panel.key:
                 below = (0.5, -0.06 if panel is record else -0.17)
@@ -93,8 +97,12 @@ def _place(axes: Axes, panel: Panel) -> None:
 def _legend(keys: Sequence[Key]) -> dict[str, Any]:
     def handle(key: Key) -> Artist | tuple[Artist, ...]:
         if key.shape in ("line", "dashed", "dots"):
-            dashes, marker = "--" if key.shape == "dashed" else "-", "." if key.shape == "dots" else ""
-            return Line2D([], [], color=key.colours[0], linestyle=dashes, marker=marker)
+            marker = "." if key.shape == "dots" else ""
+            return Line2D(
+                [], [], color=key.colours[0], linestyle="--" if key.shape == "dashed" else "-", marker=marker
+            )
+        if key.shape == "band":
+            return Patch(facecolor=key.colours[0], edgecolor=key.colours[1])
         if key.shape == "hatch":
             return Patch(facecolor="white", edgecolor=key.colours[0], hatch="//////")
         return tuple(Patch(facecolor=colour, edgecolor=palette.RULE, linewidth=0.5) for colour in key.colours)
@@ -126,6 +134,7 @@ def _ranking(scores: xr.Dataset) -> Panel:
         axes.vlines(places, low, high, color=palette.OUTER_BAND, linewidth=3)
         axes.plot(places, middle, "o", color=palette.BLUE, markersize=4)
         axes.axhline(0, color=palette.MUTED, linewidth=0.8)
+        axes.set_xlim(-1, len(places))
         if len(places) <= 2 * MOST_PANELS:
             axes.set_xticks(
                 places, [str(name)[:20] for name in ranked["station"].values], rotation=30, ha="right"

@@ -35,5 +35,5 @@ def period_name(start: np.datetime64, step: Step, span: int = 1, *, short: bool 
 
 
 def _parts(day: np.datetime64, short: bool) -> list[str]:
-    year, month, date = map(int, str(np.datetime64(day, "D")).rsplit("-", 2))
+    year, month, date = map(int, str(day.astype("M8[D]")).rsplit("-", 2))
     return [str(date), _MONTHS[month - 1][: 3 if short else None], str(year)]

@@ -39,7 +39,7 @@ def test_it_publishes_once_and_then_one_issue_for_one_more_month(served, tmp_pat
     assert (abs(issue["forecast_mean"] - 1.15) < 0.3).all()  # the last year's months lie between 1.0 and 1.4
     (page,) = (tmp_path / "store/bulletins").glob("*/index.html")
     median = issue["forecast_quantile"].sel(probability=0.5).values[0, 0]
-    assert re.search(rf"<th>2026-06</th>\s*(<td>[^<]*</td>){{2}}<td>{median:.2f}</td>", page.read_text())
+    assert re.search(rf">Jun 2026[^<]*</th><td[^>]*>{median:.2f}</td>", page.read_text())
 
     kept = ("forecasts", "hindcasts", "scores", "inputs", "bulletins")
     before = [contents(tmp_path / "store" / part) for part in kept]

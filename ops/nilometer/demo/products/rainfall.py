@@ -30,6 +30,7 @@ inputs.model = {{ {", ".join(f'{name} = "simulated-rain-{name}"' for name in _MO
 span = 3
 horizon = 3
 schedule = "0 6 10 * *"
+start = %s
 hindcast = {{ scheme = "split", start = 2016 }}
 """
 
@@ -58,7 +59,7 @@ def write(folder: Path, today: date) -> str:
             lead=xr.Variable("lead", np.arange(_LEADS), {"units": "months"}),
             member=np.arange(members),
         )
-    return TABLES
+    return TABLES % inits[-5].astype("M8[D]")
 
 
 def _fields(seed: int, shape: tuple[int, ...], width: float) -> Array:

@@ -26,6 +26,7 @@ inputs = { observations = "simulated-temperature", forcing = "simulated-co2" }
 horizon = 12
 baseline = [1991, 2020]
 schedule = "0 6 15 * *"
+start = %s
 hindcast = { start = 2001 }
 
 [sources.nino12]
@@ -39,6 +40,7 @@ processor = "stocsips"
 inputs = { observations = "nino12" }
 horizon = 6
 schedule = "0 6 15 * *"
+start = 2010-10-01
 hindcast = { start = 1991 }
 """
 _SENSITIVITY = 2.4
@@ -62,7 +64,7 @@ def write(folder: Path, today: date) -> str:
     table = elnino.load_pandas().data.set_index("YEAR")
     months = np.datetime64(f"{table.index[0]:.0f}-01") + np.arange(table.size).astype("m8[M]")
     _save(folder / "nino12.csv", months, sst=table.to_numpy().ravel())
-    return TABLES
+    return TABLES % (np.datetime64(today, "M") - np.timedelta64(3, "M")).astype("M8[D]")
 
 
 def _save(path: Path, months: Array, **column: Array) -> None:
