@@ -57,8 +57,7 @@ class Address(Provider):
             return
         fields = " ".join(DATE_FIELD.findall(source.url))
         unit = "M8[D]" if "DD" in fields else "M8[M]" if "MM" in fields else "M8[Y]"
-        last = min(visit.today, day_range(source.end, "end")[1]) if source.end else visit.today
-        first, last = np.array([visit.since, last]).astype(unit)
+        first, last = np.array([visit.since, visit.end]).astype(unit)
         dates = np.append(np.arange(first, last), last)
         if len(dates) > MAX_FILES:
             raise NilometerError(
@@ -82,6 +81,7 @@ class Downloader:
     def __init__(self, source: Source, provider: Provider, today: np.datetime64, not_before: float) -> None:
         self._source, self.client = source, Client(source, provider.key_headers, not_before)
         self.url, self.today, self.since = source.url.rstrip("/"), today, source.first_day
+        self.end = min(today, day_range(source.end, "end")[1]) if source.end else today
 
     def get(self, url: str, params: Mapping[str, Any] | None = None) -> bytes:
         content = io.BytesIO()

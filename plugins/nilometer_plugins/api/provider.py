@@ -57,6 +57,8 @@ class Visit(Protocol):
     today: np.datetime64
     since: np.datetime64 | None
     """The first day that is wanted."""
+    end: np.datetime64
+    """The last, which is today at the latest."""
 
     def get(self, url: str, params: Mapping[str, Any] | None = None) -> bytes:
         """The answer. Raises `AbsentError` if there is none."""

@@ -59,7 +59,7 @@ class Remote:
     def years(self, wanted: Array | None = None) -> list[Array]:
         """The positions along time, of those `wanted` and from the source's `since` on, year by year."""
         kept = np.ones(len(self.dates), bool) if wanted is None else wanted
-        if self._visit.since:
+        if self._visit.since is not None:
             kept = kept & (self.dates >= self._visit.since.astype("M8[M]"))
         years = self.dates.astype("M8[Y]")
         return [np.flatnonzero(kept & (years == year)) for year in np.unique(years[kept])]

@@ -43,7 +43,8 @@ def listed(visit: Visit, folder: str, pattern: str) -> list[re.Match[str]]:
 def months(visit: Visit, first: str | np.datetime64) -> Iterator[tuple[Any, float]]:
     """Each month that has ended, from `first` on, as a date, with the days between looks at its file."""
     start, now = np.datetime64(first, "M"), visit.today.astype("M8[M]")
-    for month in np.arange(max(start, visit.since.astype("M8[M]")) if visit.since else start, now):
+    start = start if visit.since is None else max(start, visit.since.astype("M8[M]"))
+    for month in np.arange(start, (visit.end + np.timedelta64(1, "D")).astype("M8[M]")):
         yield month.item(), 0.25 if now - month <= np.timedelta64(3, "M") else SETTLED_DAYS
 
 
@@ -52,7 +53,7 @@ def periods(visit: Visit, first: str) -> Iterator[tuple[str, np.datetime64, floa
 
     The whole record is asked for once a month, and its last months each time.
     """
-    start = visit.since or np.datetime64(first)
+    start = np.datetime64(first) if visit.since is None else visit.since
     yield f"from {start}", start, SETTLED_DAYS
     yield "recent", max(start, visit.today - np.timedelta64(_RECENT_DAYS, "D")), 0
 

@@ -45,7 +45,7 @@ class Gpcc(Provider):
         }
         newest = max(ends.values())
         for name, end in sorted(ends.items(), key=lambda each: each[1]):
-            if not visit.since or end >= visit.since.astype("M8[M]"):
+            if visit.since is None or end >= visit.since.astype("M8[M]"):
                 recent = newest - end < np.timedelta64(3, "M")
                 yield Part(name, f"{folder}/{name}", recheck_days=0 if recent else SETTLED_DAYS)
         if self.options.first_guess and grid == "100":

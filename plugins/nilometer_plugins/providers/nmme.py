@@ -181,7 +181,9 @@ class Cpc(_Nmme):
         variable = {"pr": "prate", "tas": "tmp2m", "tos": "tmpsfc"}[self.options.variable]
         options = {"units": "mm/s" if variable == "prate" else "K"}
         now = visit.today.astype("M8[M]")
-        starts = np.arange((visit.since or np.datetime64("1991")).astype("M8[M]"), now + _MONTH)
+        starts = np.arange(
+            (np.datetime64("1991") if visit.since is None else visit.since).astype("M8[M]"), now + _MONTH
+        )
         for start in starts[np.isin(month_of(starts), self.options.months)]:
             date, recent = start.item(), now - start < 2 * _MONTH
             name = f"{id}.{variable}.{date:%Y%m}.ENSMEAN.fcst.nc"

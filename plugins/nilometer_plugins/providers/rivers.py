@@ -91,7 +91,7 @@ class Cnrfc(Provider):
 
     def parts(self, visit: Visit, id: str) -> Iterator[Part]:
         kind, options = f"hefs_csv_{self.options.resolution}", {"station": id}
-        if self.options.group and not visit.since:
+        if self.options.group and visit.since is None:
             raise NilometerError("`group` needs `since`, the day of the first run to fetch. Add it.")
         for day in np.arange(visit.since, visit.today) if self.options.group else ():
             name = f"{day.item():%Y%m%d}12_{self.options.group}_{kind}.zip"

@@ -8,12 +8,14 @@ import pytest
 import xarray as xr
 
 from tests.ops.deployments import command, contents, provider
+from tests.ops.sources.server import redirected, set_clock
 
 STORE = "store/forecasts/global-temperature.zarr"
 
 
 @pytest.fixture
-def served(data, tmp_path):
+def served(data, tmp_path, monkeypatch):
+    set_clock(monkeypatch, "2021-02-15")  # by which none of the files has stopped growing
     (folder := tmp_path / "provider").mkdir()
     for name in ("gistemp/v4_2026-05/GLB.Ts+dSST.csv", "co2/ghg_concentrations.csv", "co2/co2_mm_mlo.csv"):
         shutil.copyfile(data / "climate" / name, folder / name.rpartition("/")[2])
@@ -23,9 +25,8 @@ def served(data, tmp_path):
 
 def runner(capsys, folder, url):
     assert command(capsys, "init", folder, "--template", "global-temperature")[0] == 0
-    path = folder / "nilometer.toml"
-    text = re.sub(r'url = "https://[^"]*/', f'url = "{url}/', path.read_text())
-    path.write_text(f"{text}\nhindcast = {{ start = 2018 }}\n")
+    path = redirected(folder / "nilometer.toml", url)
+    path.write_text(f"{path.read_text()}\nhindcast = {{ start = 2018 }}\n")
     return lambda *more: command(capsys, "run", "--local", "--config", path, *more)
 
 

@@ -12,8 +12,9 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 import xarray as xr
 
+from nilometer.config import load
 from nilometer.registry import installed
-from nilometer.sources import Fetcher, Source
+from nilometer.sources import Fetcher, Source, fetcher
 from nilometer_storage import Store
 
 PAGE = b"<!DOCTYPE html><html><head><title>Maintenance</title></head><body>Back soon</body></html>"
@@ -68,7 +69,8 @@ class Server:
             )
             head, mark, values = reply.body.partition(b"Data:\n")
             if self.fault == "zeros" and "[" in unquote(request.raw_query):
-                values = values[:8] + bytes(len(values) - 8)
+                size = 4 * int.from_bytes(values[:4])  # the count comes twice, and the axes after the values
+                values = values[:8] + bytes(size) + values[8 + size :]
             return reply.status_code, {}, head + mark + values
 
         self.routes |= {f"{path}.{kind}": answer for kind in ("dds", "das", "dods")}
@@ -138,3 +140,18 @@ def fetch(url, folder, on=None, **keys):
     return Fetcher(
         {"it": source_at(url, folder, **keys)}, Store(folder / "store"), installed(), now=now
     ).fetch("it")
+
+
+def redirected(path, url):
+    """Point every source of a configuration at `url`, so that no test can call a real provider."""
+    text = re.sub(r'(?m)^url = "https://[^"]*/', f'url = "{url}/', path.read_text("utf-8"))
+    path.write_text(
+        re.sub(r"(?m)^provider =", f'url = "{url}"\nrequests_per_second = 1e6\nprovider =', text), "utf-8"
+    )
+    assert all(source.url.startswith(url) for source in load(path).sources.values())
+    return path
+
+
+def set_clock(monkeypatch, moment):
+    """The date by which providers' files are named and aged."""
+    monkeypatch.setattr(fetcher, "clock", lambda: datetime.fromisoformat(moment).replace(tzinfo=UTC))

@@ -13,7 +13,7 @@ from tests.ops.deployments import provider, write_series
 
 
 def fetch(folder, url, **keys):
-    source = Source(url=url, **keys).relative_to(folder)
+    source = Source(url=url, retries=0, **keys).relative_to(folder)
     return Fetcher({"gauge": source}, Store(folder / "store"), installed()).fetch("gauge")
 
 

@@ -4,7 +4,7 @@ import gzip
 import json
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,12 @@ import pytest
 import xarray as xr
 
 from nilometer.registry import installed
-from nilometer.sources import Fetcher, Source, fetcher, probe
+from nilometer.sources import Fetcher, Source, probe
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import Store
 from tests.ops.sources import layouts
 from tests.ops.sources.layouts import flow, months, wetness
-from tests.ops.sources.server import fetch, source_at
+from tests.ops.sources.server import fetch, set_clock, source_at
 
 CASES = {}
 
@@ -271,7 +271,7 @@ def test_it_fetches_refuses_faults_and_is_rebuilt_from_the_archive(name, server,
         assert kept.stale or name == "cmip6"  # whose runs are never asked for again
 
     server.fault, source = None, source_at(url, tmp_path, **keys)
-    monkeypatch.setattr(fetcher, "clock", lambda: datetime.fromisoformat(case.today).replace(tzinfo=UTC))
+    set_clock(monkeypatch, case.today)
     assert f"in {case.units} (" in probe(name, source, installed())
 
     server.requests.clear()
