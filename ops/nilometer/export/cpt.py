@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from nilometer.export._targets import target_days, window
 from nilometer.export.csv import as_text
+from nilometer.targets import target_days, window
 from nilometer_plugins.api import Array, NilometerError, Step
 
 SUFFIX = ".tsv"

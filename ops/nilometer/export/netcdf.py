@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import nilometer
-from nilometer.export._targets import target_days
+from nilometer.targets import target_days
 
 SUFFIX = ".nc"
 _EPOCH = np.datetime64("1970-01-01")

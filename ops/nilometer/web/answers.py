@@ -1,11 +1,17 @@
 """What the API takes and gives. A value that is missing is null."""
 
+import math
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat
 
 Date = Annotated[str, Field(description="YYYY-MM-DD", examples=["2026-06-01"])]
 Flags = Annotated[list[str], Field(description="What to know about this forecast, such as `no_skill`.")]
+Advice = Annotated[
+    bool | None,
+    BeforeValidator(lambda stored: None if stored is None or math.isnan(stored) else bool(stored)),
+    Field(description="Whether that chance reaches the cost-loss ratio; null without one."),
+]
 
 
 class _Model(BaseModel):
@@ -89,6 +95,10 @@ class Threshold(_Model):
     value: float | None
     probability: float | None
     """Of a value above it, from the forecast's whole distribution."""
+    probability_within: float | None = None
+    """Of passing it at this lead or an earlier one."""
+    warning: Advice = None
+    warning_within: Advice = None
 
 
 class TargetForecast(Target):

@@ -10,8 +10,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 
-from nilometer.export._targets import target_days
 from nilometer.export.csv import scores_table
+from nilometer.targets import target_days
 from nilometer.web import answers
 from nilometer.web.chances import chance_above
 from nilometer.web.points import Forecasts, NotPublishedError, Shelf
@@ -21,6 +21,12 @@ from nilometer_storage import Store, StoreError
 Name = Annotated[str, Path(pattern=r"^\w[\w-]{0,63}$")]
 _BY_LEAD = {"mean": "forecast_mean", "std": "forecast_std", "quantiles": "forecast_quantile"} | {
     name: name for name in ("prob_below", "prob_normal", "prob_above", "tercile_lower", "tercile_upper")
+}
+_BY_THRESHOLD = {
+    "probability": "prob_exceedance",
+    "probability_within": "prob_exceedance_within",
+    "warning": "warning",
+    "warning_within": "warning_within",
 }
 _REFUSALS = {404: "Not published", 422: "Bad request", 503: "The store cannot be read"}
 logger = logging.getLogger(__name__)
@@ -61,8 +67,14 @@ def routes(store: Callable[[], Store]) -> APIRouter:
 
     @api.get("")
     def products() -> list[answers.Product]:
-        """Every product that has a published issue."""
-        return [answers.Product(**_described(shelf.get(store(), name))) for name in store().products()]
+        """Every product that has a published issue and can be read."""
+        listed = []
+        for name in store().products():
+            try:
+                listed.append(answers.Product(**_described(shelf.get(store(), name))))
+            except (StoreError, NotPublishedError) as error:
+                logger.warning("Cannot list the product %s: %s", name, error)
+        return listed
 
     @api.get("/{product}")
     def product(product: Name) -> answers.ProductDetail:
@@ -154,12 +166,15 @@ class _Point:
             return [[] for _ in self.found.axes["lead"]]
         names = self.found.axes["threshold"]
         values = _plain(self.read("threshold_value") if "threshold_value" in self.found.arrays else names)
+        stored = {
+            key: _plain(self.read(name)) for key, name in _BY_THRESHOLD.items() if name in self.found.arrays
+        }
         return [
             [
-                {"name": str(name), "value": value, "probability": chance}
-                for name, value, chance in zip(names.tolist(), values, chances, strict=True)
+                {"name": str(name), "value": values[n]} | {key: each[lead][n] for key, each in stored.items()}
+                for n, name in enumerate(names.tolist())
             ]
-            for chances in _plain(self.read("prob_exceedance"))
+            for lead in range(len(self.found.axes["lead"]))
         ]
 
     def rows(self, columns: dict[str, Any]) -> list[Any]:

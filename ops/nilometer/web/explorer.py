@@ -8,9 +8,9 @@ import xarray as xr
 
 from nilometer import wording
 from nilometer.bulletin.headlines import focus
-from nilometer.export._targets import window
 from nilometer.figures import coasts, palette
 from nilometer.outlook import Outlook
+from nilometer.targets import window
 from nilometer.web import places
 from nilometer.wording.likelihood import FAVOURED_BY, FAVOURED_FROM
 from nilometer_plugins.api import Array, Flag
@@ -83,10 +83,8 @@ def _opening(outlook: Outlook, lead: int) -> tuple[int, int]:
     """The lead and site that the page opens on: the worst of a warning, else a forecast near a grid's middle."""
     known = np.isfinite(outlook.mean[lead])
     if outlook.layout == "grid":
-        rows, columns = np.indices((outlook.dataset.sizes["lat"], outlook.dataset.sizes["lon"])).reshape(
-            2, -1
-        )
-        apart = np.hypot(rows - rows.mean(), columns - columns.mean())
+        lat, lon = outlook.dataset["lat"].values, places.unwrapped(outlook.dataset["lon"].values)
+        apart = np.hypot(lat[:, None] - lat.mean(), lon - lon.mean()).ravel()
         return lead, int(np.lexsort((apart, outlook.signal[lead] == wording.NO_SIGNAL, ~known))[0])
     if warned := [each for each in outlook.thresholds if each.warned_within.any()]:
         return divmod(int(np.nanargmax(warned[-1].chance)), len(known))

@@ -14,7 +14,7 @@ def unwrapped(lon: Array) -> Array:
     ring = np.sort(lon)
     gaps = np.diff(ring, prepend=ring[-1] - 360)
     west = ring[np.argmax(gaps > gaps.max() - 1e-3)]
-    return np.where(lon < west, lon + 360, lon)
+    return np.asarray(lon + 360 * (lon < west))
 
 
 def cell_size(lat: Array, lon: Array) -> tuple[float, float]:

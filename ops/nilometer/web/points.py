@@ -1,6 +1,7 @@
 """Published forecasts, opened once and read a point at a time: xarray would be most of a query's cost."""
 
 import json
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -81,6 +82,15 @@ class Forecasts:
     def at(self, name: str, positions: Mapping[str, int]) -> Array:
         """A variable at the given positions, and whole along its other dimensions."""
         array = self.arrays[name]
+        axes = [
+            divmod(positions[dim], length) if dim in positions else (0, slice(size))
+            for dim, size, length in zip(array.dims, array.shape, array.chunks, strict=True)
+            if dim in positions or size <= length
+        ]
+        if len(axes) == len(array.dims):  # it lies in one chunk, as a point's values usually do
+            data = self._cached.read(array.key(tuple(index for index, _ in axes)))
+            if data and len(data) == math.prod(array.chunks) * array.dtype.itemsize:
+                return np.asarray(np.ndarray(array.chunks, array.dtype, data)[tuple(at for _, at in axes)])
         chosen = [positions.get(dim) for dim in array.dims]
         selection = [slice(None) if at is None else slice(at, at + 1) for at in chosen]
         values = array.read(self._cached, *selection)

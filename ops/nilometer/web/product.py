@@ -12,9 +12,9 @@ import xarray as xr
 from nilometer import wording
 from nilometer.bulletin.headlines import headline
 from nilometer.cycle.observed import recent_observations
-from nilometer.export._targets import target_days, window
 from nilometer.export.csv import write_forecast_csv, write_scores_csv
 from nilometer.outlook import Outlook
+from nilometer.targets import target_days, window
 from nilometer.web import places
 from nilometer.web.explorer import outlines, page_settings
 from nilometer.web.pages import Site
@@ -26,7 +26,16 @@ MOST_VALUES = 3_000_000
 _ON_THE_PAGE = (
     *("init", "revision", "flag", "baseline_first_year", "baseline_last_year"),
     *("forecast_mean", "forecast_std", "forecast_quantile", "tercile_lower", "tercile_upper"),
-    *("prob_below", "prob_normal", "prob_above", "prob_exceedance", "threshold_value", "warning"),
+    *(
+        "prob_below",
+        "prob_normal",
+        "prob_above",
+        "prob_exceedance",
+        "threshold_value",
+        "warning",
+        "prob_exceedance_within",
+        "warning_within",
+    ),
 )
 
 

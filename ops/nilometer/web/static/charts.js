@@ -46,7 +46,7 @@ function drawFan(settings, place, chosen) {
   const near = place.levels.filter(({ value }) => value > 2 * low - high && value < 2 * high - low);
   [low, high] = [Math.min(low, ...near.map((each) => each.value)), Math.max(high, ...near.map((each) => each.value))];
   const margin = 0.06 * (high - low);
-  const y = scaleOf([low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin], [height - 26, 22]);
+  const y = scaleOf([low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin], [height - 26, 28]);
   const left = 12 + 7 * Math.max(...y.ticks.map((tick) => y.label(tick).length));
   const first = Math.min(leads[0], ...observed.map(([lead]) => lead));
   const x = scaleOf([first - 0.3, leads.at(-1) + 0.3], [left, width - 2]);
@@ -84,7 +84,11 @@ function drawFan(settings, place, chosen) {
   }
   chart.append(linePath(along((target) => [target.best]), { stroke: colours.blue, "stroke-width": 2.5 }));
   if (observed.length) {
-    chart.append(linePath(observed.map(([lead, value]) => [x(lead), y(value)]), { stroke: INK, "stroke-width": 1.75 }));
+    const [before, since] = [true, false].map((earlier) =>
+      observed.filter(([lead]) => lead < leads[0] === earlier).map(([lead, value]) => [x(lead), y(value)]));
+    const dots = stretches(since).flat().map(([cx, cy]) => svg("circle", { cx, cy, r: 3, fill: INK }));
+    chart.append(linePath(before, { stroke: INK, "stroke-width": 1.75 }), ...dots);
+    if (dots.length) key.unshift(keyEntry(`radial-gradient(circle, ${INK} 3px, #fff 3.5px)`, "What then happened", 8));
     key.unshift(keyEntry(INK, "Observed", 2));
   }
   if (Number.isFinite(targets[chosen].best)) {
@@ -98,7 +102,9 @@ function drawFan(settings, place, chosen) {
   const [least, most] = [ranked[0], ranked.at(-1)].map((target) => `${target.name} (${target.amount(target.best)})`);
   const unseen = place.levels.filter((level) => !near.includes(level)).map((level) => level.name);
   byId("fan-text").textContent = `The best estimate is lowest for ${least} and highest for ${most}.` +
-    " The ring marks the chosen period." + (unseen.length ? ` Off the scale: ${unseen.join("; ")}.` : "");
+    " The ring marks the chosen period." +
+    (settings.span > 1 ? ` Each period is drawn at its ${settings.back ? "last" : "first"} ${settings.step}.` : "") +
+    (unseen.length ? ` Off the scale: ${unseen.join("; ")}.` : "");
   return (event) => {
     const apart = leads.map((lead) => Math.abs(lead - x.invert(event.clientX - chart.getBoundingClientRect().left)));
     return apart.indexOf(Math.min(...apart));

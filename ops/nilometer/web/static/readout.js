@@ -13,8 +13,8 @@ const NOTES = {
 };
 const CHANCES = ["prob_below", "prob_normal", "prob_above"];
 const BY_LEAD = ["forecast_mean", "forecast_std", ...CHANCES, "tercile_lower", "tercile_upper", "flag"];
-const OTHERS = ["forecast_quantile", "prob_exceedance", "warning", "threshold_value", "revision", "baseline_first_year",
-  "baseline_last_year"];
+const OTHERS = ["forecast_quantile", "prob_exceedance", "prob_exceedance_within", "warning", "warning_within",
+  "threshold_value", "revision", "baseline_first_year", "baseline_last_year"];
 
 function targetName({ step, span, back }, init, lead, short) {
   return periodName(addSteps(init, step, lead - back), step, span, short);
@@ -71,7 +71,9 @@ async function readPlace(settings, group, at, init) {
       return { ...level, name, colour: colours.thresholds[Math.min(rank, colours.thresholds.length - 1)] };
     });
   return {
-    init, stored, targets, levels, withUnits,
+    init, stored, targets, levels,
+    passing: row("prob_exceedance_within", targets.length - 1, thresholds.length),
+    warned: row("warning_within", targets.length - 1, thresholds.length),
     ranges: { outer, inner: inner?.low === outer?.low ? undefined : inner },
     single: group.layout("forecast_quantile").type === "f4",
   };
@@ -85,7 +87,7 @@ async function readObserved({ step, leads, stations, grid }, group, at, init) {
   if (site.station < 0 || (grid && String(sizes) !== String([grid.lat.length, grid.lon.length]))) return [];
   const [times, values] = await Promise.all([group.read("time"), group.read("observed", site)]);
   const byTime = new Map(times.map((seconds, n) => [1000 * seconds, values[n]]));
-  const before = Math.min(Math.max(2 * leads.length, 14), 150);
+  const before = Math.min(Math.max(Math.round(1.5 * leads.length), step === "day" ? 7 : 12), 150);
   const pairs = Array.from({ length: before + leads.at(-1) + 1 }, (_, n) => n - before)
     .map((lead) => [lead, byTime.get(addSteps(init, step, lead).getTime()) ?? NaN]);
   const first = pairs.findIndex(([, value]) => Number.isFinite(value));
@@ -106,16 +108,17 @@ function showTarget(settings, place, target) {
   byId("notes").replaceChildren(...notes.map((note) => html("p", {}, note)));
   [byId("notes").hidden, byId("readout").hidden] = [!notes.length, !known];
 
-  const facts = [["Best estimate", target.amount(target.best)]];
-  if (target.outer) facts.push([place.ranges.outer.name, `${target.number(target.outer[0])} to ${target.amount(target.outer[1])}`]);
-  byId("estimate").replaceChildren(...facts.map(([name, text]) => html("div", {}, html("dt", {}, name), html("dd", {}, text))));
+  const fact = (name, values) => html("div", {}, html("dt", {}, name),
+    html("dd", {}, values.map(target.number).join(" to "), html("small", {}, settings.units && `\u00a0${settings.units}`)));
+  byId("estimate").replaceChildren(
+    fact("Best estimate", [target.best]), target.outer ? fact(place.ranges.outer.name, target.outer) : "");
 
   const judged = target.chances.every(Number.isFinite);
   const [low, high] = target.normal;
   const edges = [`under ${target.amount(low)}`, `${target.number(low)} to ${target.amount(high)}`, `over ${target.amount(high)}`];
   const years = `${place.stored.baseline_first_year}–${place.stored.baseline_last_year}`;
   byId("baseline").hidden = !judged;
-  byId("baseline").replaceChildren(`Against ${years}`, html("span", {}, ", when each had one chance in three"));
+  byId("baseline").replaceChildren(`Against ${years}`, html("span", {}, ", when each chance was 33%"));
   byId("terciles").replaceChildren(...(judged ? [2, 1, 0] : []).map((n) =>
     chanceBar(capital(settings.categories[n]), edges[n], target.chances[n], settings.ramps[n][3])));
   byId("thresholds").replaceChildren(...place.levels.map(({ index, name, colour }) =>
@@ -130,28 +133,39 @@ function showChance(settings, target, asked, typed) {
 }
 
 function showTable(settings, place, chosen, asked, typed) {
-  const units = settings.units ? ` (${settings.units})` : "";
-  const judged = place.targets.some((target) => target.chances.every(Number.isFinite));
+  const { targets, levels, ranges } = place;
+  const advised = (chance, warned) => html("span", warned === 1 ? { class: "tag" } : {}, percent(chance));
+  const range = ({ outer, number }) => (outer.every(Number.isFinite) ? outer.map(number).join(" to ") : "–");
+  const judged = targets.some((target) => target.chances.every(Number.isFinite));
   const columns = [
-    [`Best estimate${units}`, (target) => target.number(target.best), "strong"],
-    place.ranges.outer && [place.ranges.outer.name + units, (target) =>
-      (target.outer.every(Number.isFinite) ? target.outer.map(target.number).join(" to ") : "–")],
-    ...(judged ? settings.categories : []).map((name, n) => [capital(name), (target) => percent(target.chances[n]), "optional"]),
-    ...place.levels.map(({ index, name }) => [`Above ${name}`, (target) =>
-      html("span", target.warned[index] === 1 ? { class: "tag" } : {}, percent(target.passing[index]))]),
-    !Number.isNaN(asked) && [`More than ${place.withUnits(typed)}`, (target) =>
-      limited(chanceAbove(settings, target.quantiles, asked))],
+    { name: "Best estimate", kind: "strong", cell: (target) => target.number(target.best) },
+    ranges.outer && { name: ranges.outer.name, kind: levels.length > 1 ? "optional" : "", cell: range },
+    ...(judged ? settings.categories : []).map((name, n) =>
+      ({ name: capital(name), kind: "optional", cell: (target) => percent(target.chances[n]) })),
+    ...levels.map(({ index, label }) => ({
+      name: `Above ${label}`,
+      cell: (target) => advised(target.passing[index], target.warned[index]),
+      whole: advised(place.passing[index], place.warned[index]),
+    })),
+    !Number.isNaN(asked) &&
+      { name: `More than ${typed}`, cell: (target) => limited(chanceAbove(settings, target.quantiles, asked)) },
   ].filter(Boolean);
-  const headings = columns.map(([name, , kind = ""]) => html("th", { scope: "col", class: kind }, name));
+  const row = (attributes, heading, content) => html("tr", attributes, html("th", { scope: "row" }, heading),
+    ...columns.map((column) => html("td", { class: column.kind ?? "" }, content(column))));
   const unproven = (target) => target.notes.includes("no_skill") && Number.isFinite(target.best);
-  const rows = place.targets.map((target, n) => html("tr", n === chosen ? { class: "chosen" } : {},
-    html("th", { scope: "row" }, target.short + (unproven(target) ? " *" : "")),
-    ...columns.map(([, text, kind = ""]) => html("td", { class: kind }, text(target)))));
+  const rows = targets.map((target, n) =>
+    row({ class: n === chosen ? "chosen" : "" }, target.short + (unproven(target) ? " *" : ""), ({ cell }) => cell(target)));
+  const overall = place.passing.some(Number.isFinite) && targets.length > 1;
   byId("numbers").replaceChildren(
-    html("thead", {}, html("tr", {}, html("th", { scope: "col" }, "Period"), ...headings)), html("tbody", {}, ...rows));
-  byId("table-text").textContent = "Percentages are chances." +
-    (place.targets.some((target) => target.warned.includes(1)) ? " Where one is in amber, a warning is advised." : "") +
-    (place.targets.some(unproven) ? " * Skill is not proven." : "");
+    html("thead", {}, html("tr", {}, ...[{ name: "Period" }, ...columns].map(({ name, kind = "" }) =>
+      html("th", { scope: "col", class: kind }, name)))),
+    html("tbody", {}, ...rows),
+    html("tfoot", {}, overall ? row({}, "Any of these", ({ whole = "" }) => whole) : ""));
+  byId("table-text").textContent = [
+    settings.units ? `Values are in ${settings.units}; percentages are chances.` : "Percentages are chances.",
+    [place, ...targets].some(({ warned }) => warned.includes(1)) && "Where one is shaded amber, a warning is advised.",
+    targets.some(unproven) && "* Skill is not proven.",
+  ].filter(Boolean).join(" ");
 }
 
 /** The place's stored numbers, under the headings of `latest.csv`. No cell holds a name. */
