@@ -84,10 +84,10 @@ class Job:
         if fit is None:
             return self._run([folds.Fold(inits, inits[0])], inits, present)
         # A long archive makes small tiles, and neither is needed once it has been learned from.
-        job, look_back = copy.copy(self), getattr(self.processor, "look_back", None)
+        job, look_back = copy.copy(self), self.processor.look_back
         if look_back is not None and self.problem.initialised:
             job.problem = self.problem.recent(inits[0], look_back)
-        if getattr(self.processor, "separable", False) and not self.processor.halo:
+        if self.processor.separable and not self.processor.halo:
             fit = fit.joined(tiles.blocks(job.problem, self.processor, self.settings)[0].stop)
         result = job._run([folds.Fold(inits, fit.init)], inits, present, fit=fit)
         return result.assign_attrs(fitted_at=str(fit.init))

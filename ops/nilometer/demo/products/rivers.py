@@ -23,6 +23,7 @@ processor = "beup"
 inputs = { observations = "simulated-gauges", model = "simulated-river-runs" }
 horizon = 7
 schedule = "0 6 * * *"
+start = %s
 cost_loss = { alert = 0.3, flood = 0.1 }
 hindcast = { scheme = "split", start = %s }
 
@@ -76,4 +77,4 @@ def write(folder: Path, today: date) -> str:
     ):
         array = xr.DataArray(values.astype(np.float32), coords, list(coords), "discharge", attrs)
         array.to_netcdf(folder / f"simulated-{name}.nc")
-    return TABLES % (today - timedelta(120)).replace(day=1)
+    return TABLES % (today - timedelta(2), (today - timedelta(120)).replace(day=1))
