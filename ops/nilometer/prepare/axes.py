@@ -3,12 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from nilometer.prepare.times import SUBDAILY, as_datetimes, period_starts
+from nilometer.prepare.times import SUBDAILY, as_datetimes, period_starts, wall_clock
 from nilometer_plugins.api import Array, NilometerError, Step
 from nilometer_plugins.api.units import canonical
 
 ORDER = ("time", "init", "lead", "model", "member", "station", "lat", "lon")
 _ALIASES = {"latitude": "lat", "longitude": "lon", "realization": "member", "number": "member"}
+_TIME_NAMES = ("time", "date", "datetime", "year")
 
 
 def conform(array: xr.DataArray, where: str | None = None) -> xr.DataArray:
@@ -36,6 +37,13 @@ def conform(array: xr.DataArray, where: str | None = None) -> xr.DataArray:
 def _known_dims(array: xr.DataArray, where: str) -> xr.DataArray:
     present = {*array.dims, *array.coords}
     array = array.rename({old: new for old, new in _ALIASES.items() if old in present and new not in present})
+    dated = [
+        d
+        for d in array.dims
+        if str(d).lower() in _TIME_NAMES or (d == "index" and array[d].dtype.kind == "M")
+    ]
+    if len(dated) == 1 and not present & {"time", "init", "lead"}:
+        array = array.rename({dated[0]: "time"})
     array = array.squeeze([d for d in array.dims if d not in ORDER and array.sizes[d] == 1], drop=True)
     for dim, partner in (("lat", "lon"), ("lon", "lat"), ("init", "lead"), ("lead", "init")):
         if partner in array.dims and dim not in array.dims and dim in array.coords and not array[dim].ndim:
@@ -61,7 +69,12 @@ def _known_dims(array: xr.DataArray, where: str) -> xr.DataArray:
 
 
 def _series_axis(array: xr.DataArray, where: str) -> xr.DataArray:
-    array = _sorted(array, "time", as_datetimes(array["time"].values, f"The time axis of {where}"), where)
+    array = _sorted(
+        array,
+        "time",
+        as_datetimes(wall_clock(array["time"].to_index()), f"{where}, on its time axis,"),
+        where,
+    )
     declared = _declared_step(array, where)
     seasonal = declared == Step.MONTH and "span" in array.attrs
     starts, step = period_starts(array["time"].values, declared, seasonal=seasonal)
@@ -72,7 +85,8 @@ def _series_axis(array: xr.DataArray, where: str) -> xr.DataArray:
 
 
 def _run_axes(array: xr.DataArray, where: str) -> xr.DataArray:
-    array = _sorted(array, "init", as_datetimes(array["init"].values, f"The init axis of {where}"), where)
+    inits = array["init"].values if array["lead"].dtype.kind == "m" else wall_clock(array["init"].to_index())
+    array = _sorted(array, "init", as_datetimes(inits, f"{where}, on its init axis,"), where)
     lead, step = array["lead"].values, _declared_step(array, where)
     if lead.dtype.kind == "m":
         if step == SUBDAILY or (lead % np.timedelta64(1, "D")).any():

@@ -1,13 +1,16 @@
 """Longer periods from shorter ones. A period that lacks any of its parts is missing."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from nilometer.prepare.convert import days_in
-from nilometer_plugins.api import Array, Dates, Series, Step
+from nilometer_plugins.api import Array, Dates, NilometerWarning, Series, Step
 from nilometer_plugins.api.units import parse
+
+_LEAST_REGULAR_GAPS = 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,19 @@ class Aggregation:
             return np.ones(parts.shape)
         size = days_in(parts, step) if self.kind == "mean over days" else np.ones(parts.shape)
         return np.asarray(size / size.sum(axis=-1, keepdims=True))
+
+
+def check_spacing(starts: Dates, step: Step, span: int, where: str) -> None:
+    """Warn of weeks, quarters and decades, which look like single days, months and years with gaps between."""
+    gaps = step.between(starts[:-1], starts[1:])
+    every = np.gcd.reduce(gaps) if len(gaps) >= _LEAST_REGULAR_GAPS else 1
+    if span == 1 and every not in (1, step.per_year):
+        warnings.warn(
+            f"{where} has a value every {every} {step}s, and each is taken for a single {step}. If it covers all "
+            f'{every}, date it by the first and give it step = "{step}" and span = {every}.',
+            NilometerWarning,
+            stacklevel=2,
+        )
 
 
 def coarsen(series: Series, step: Step, origin: np.datetime64, aggregation: Aggregation) -> Series:

@@ -11,6 +11,18 @@ SUBDAILY = "subdaily"
 DateLike = str | int | dt.date | np.datetime64
 
 
+def wall_clock(index: Any) -> Array:
+    """The values of a pandas index. Days and longer periods that carry a time zone are those of that zone.
+
+    In UTC, midnight on the first of a month east of Greenwich would fall in the month before.
+    """
+    if getattr(index, "tz", None) is None:
+        return np.asarray(index)
+    utc, local = np.asarray(index.tz_convert(None)), np.asarray(index.tz_localize(None))
+    instants = (np.diff(np.sort(utc)) < np.timedelta64(23, "h")).any()
+    return utc if instants or (utc == utc.astype("M8[D]")).all() else local
+
+
 def as_datetimes(values: Array, where: str) -> Array:
     """Datetimes of any precision, cftime dates, ISO text or whole years, as `datetime64[s]`."""
     try:
@@ -21,7 +33,9 @@ def as_datetimes(values: Array, where: str) -> Array:
             values = np.array([_plain(value, monthly) for value in values.ravel()]).reshape(values.shape)
         stamps = values.astype("M8[s]") if values.dtype.kind in "MUS" else None
     except ValueError as error:
-        raise NilometerError(f"{where} holds a date that does not exist ({error}). Mend it.") from None
+        raise NilometerError(
+            f"{where} holds a date that does not exist or is not written as YYYY-MM-DD ({error}). Mend it."
+        ) from None
     if stamps is None or np.isnat(stamps).any():
         raise NilometerError(
             f"{where} holds values that are not dates. Give datetime64 values or whole years."

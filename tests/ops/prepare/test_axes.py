@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from nilometer import NilometerError
+from nilometer import NilometerError, NilometerWarning
 from nilometer.prepare import conform
+from nilometer.prepare.periods import check_spacing
+from nilometer_plugins.api import Step
 from tests.arrays import months, noise
 
 
@@ -19,6 +21,11 @@ from tests.arrays import months, noise
         (pd.date_range("2001-10-01", periods=5, freq="YS-OCT"), "2001-10-01", "year"),
         (pd.to_datetime(["2001-07-02", "2002-07-02"]), "2001-01-01", "year"),
         (pd.date_range("2001-03-05 12:00", periods=5, freq="D"), "2001-03-05", "day"),
+        (pd.date_range("2001-01-01", periods=5, freq="MS", tz="Europe/Athens"), "2001-01-01", "month"),
+        (pd.date_range("2001-03-23 07:00", periods=5, freq="D", tz="Australia/Sydney"), "2001-03-23", "day"),
+        (pd.date_range("2001-01", periods=5, freq="MS", tz="UTC").tz_convert("EST"), "2001-01-01", "month"),
+        (pd.date_range("2001-01-01", periods=5, freq="h", tz="Asia/Tokyo"), "2000-12-31T15", "subdaily"),
+        (pd.period_range("2001-01", periods=5, freq="M"), "2001-01-01", "month"),
         ([622, 623, 624], "0622-01-01", "year"),
         ([cftime.Datetime360Day(2299, month, 16) for month in (1, 2, 3)], "2299-01-01", "month"),
         ([cftime.Datetime360Day(2299, month, 30) for month in (1, 2, 3)], "2299-01-01", "month"),
@@ -28,6 +35,21 @@ def test_times_become_the_starts_of_their_periods(time, first, step):
     array = conform(noise(time=time))
     assert (array.time.values[0], array.attrs["step"]) == (np.datetime64(first), step)
     xr.testing.assert_identical(conform(array), array)
+
+
+def test_years_from_a_groupby_and_dates_from_pandas_are_time():
+    monthly = noise(time=months("2001-01", 48))
+    assert conform(monthly.groupby("time.year").mean()).attrs["step"] == "year"
+    for name in ("Date", None):
+        xr.testing.assert_equal(conform(monthly.to_series().rename_axis(name).to_xarray()), monthly)
+
+
+@pytest.mark.filterwarnings("error")
+def test_quarters_do_not_pass_for_months_unnoticed():
+    with pytest.warns(NilometerWarning, match="every 3 months.*span = 3"):
+        check_spacing(months("2001-01", 12, 3), Step.MONTH, 1, "It")
+    for every, span in ((1, 1), (3, 3), (12, 1)):
+        check_spacing(months("2001-01", 12, every), Step.MONTH, span, "It")
 
 
 def test_a_step_left_over_from_before_resampling_is_not_believed():
