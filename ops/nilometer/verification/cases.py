@@ -97,9 +97,23 @@ class Record:
 
     @property
     def step(self) -> Step:
-        """As the dataset states it; else days, unless every init is the first of a month."""
+        """As the dataset states it, or as `valid_time` shows; else days, unless every init is the first of a month."""
         if self.dataset.attrs.get("step") in list(Step):
             return Step(self.dataset.attrs["step"])
+        if (
+            self.has("valid_time")
+            and self.dataset["valid_time"].dtype.kind == "M"
+            and self.dataset["lead"].any()
+        ):
+            valid = (
+                self.dataset["valid_time"]
+                .broadcast_like(self.dataset["init"])
+                .isel(init=0)
+                .values.astype("M8[D]")
+            )
+            for step in Step:
+                if np.all(step.add(self.inits[0], self.dataset["lead"].values) == valid):
+                    return step
         return Step.MONTH if (self.inits == self.inits.astype("M8[M]")).all() else Step.DAY
 
     @property
@@ -166,6 +180,11 @@ class Record:
     def has(self, *names: str) -> bool:
         return all(name in self.dataset.variables for name in names)
 
+    @property
+    def has_climate(self) -> bool:
+        """Whether it states a climatological distribution. One quantile is none, and too easy to beat."""
+        return self.has("climatology_quantile") and self.dataset.sizes["probability"] > 1
+
     def edges(self, where: dict[str, Any]) -> Array | None:
         """The two tercile edges, if the dataset states them."""
         names = ("tercile_lower", "tercile_upper")
@@ -200,7 +219,7 @@ def gather(
 ) -> Cases:
     """The cases that `keep` marks at one lead and tile. The reference is `other`, or else climatology."""
     observed = record.get("observed", where)
-    if record.has("climatology_quantile"):
+    if record.has_climate:
         climate = record.quantiles("climatology_quantile", where)
     else:
         targets = record.step.add(record.inits, record.dataset["lead"].values[where["lead"]])

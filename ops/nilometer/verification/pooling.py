@@ -83,7 +83,7 @@ def verify(
                 progress(done, len(tiles) * len(keep))
         results.append(scores.result())
 
-    against = "climatology" if record.has("climatology_quantile") else "sample climatology"
+    against = "climatology" if record.has_climate else "sample climatology"
     attrs = {
         key: hindcast.attrs[key] for key in ("processor", "scheme", "step", "span") if key in hindcast.attrs
     }

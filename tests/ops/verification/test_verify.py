@@ -56,6 +56,13 @@ def test_a_grid_is_pooled_by_area_as_the_scores_library_does(grid):
     roc = scores.probability.roc_curve_data(chance, passed, found.warning_level.values, **how)
     np.testing.assert_allclose(found.exceedance_roc_area[:, 0], roc.AUC)
     assert found.site_count.values.tolist() == [5, 5]
+    value = scores.probability.relative_economic_value_from_rates(
+        roc.POD.sel(threshold=0.3),
+        roc.POFD.sel(threshold=0.3),
+        found.exceedance_base_rate[:, 0].drop_vars("threshold"),
+        [0.3],
+    )
+    np.testing.assert_allclose(found.exceedance_economic_value.sel(cost_loss=0.3)[:, 0], value.squeeze())
 
 
 def test_sites_are_scored_alone_and_a_missing_one_is_nan(grid):
@@ -198,3 +205,17 @@ def test_bad_input_is_named(change, options, message):
 def test_the_manual_lists_every_score():
     manual = (Path(__file__).parents[3] / "docs" / "verification.md").read_text("utf-8")
     assert [name for name in SCORES if f"`{name.removeprefix('exceedance_')}" not in manual] == []
+
+
+def test_a_lone_median_of_the_climate_is_no_reference_to_beat():
+    past = reliable(inits=600, leads=1, correlation=0.0).sel(probability=[0.5])
+    found = verify(past, resamples=0)
+    assert found.attrs["reference"] == "sample climatology"
+    assert abs(found.crpss.item()) < 0.05
+
+
+def test_without_attributes_the_step_is_read_from_the_valid_times():
+    past = reliable(inits=60, leads=4, months=12)
+    valid = past.init.values[:, None].astype("M8[Y]") + past.lead.values
+    bare = past.assign_coords(valid_time=(("init", "lead"), valid.astype("M8[s]"))).drop_attrs()
+    assert verify(bare, resamples=10).block_length[-1] >= 7  # twice the four open inits, less one
