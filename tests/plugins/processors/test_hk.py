@@ -6,7 +6,7 @@ from scipy import stats
 import nilometer
 from benchmarks import hk as benchmark
 from benchmarks.hk import labelled
-from nilometer_plugins.api import Flag, NilometerError
+from nilometer_plugins.api import Flag, NilometerError, NilometerWarning
 from nilometer_plugins.processors.hk import Hk
 from nilometer_plugins.stats import bayes, fgn
 from nilometer_plugins.testing import conformance
@@ -141,7 +141,9 @@ def test_days_follow_their_annual_cycle():
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"process": "ar1"}, {"lower": -9.0}])
+@pytest.mark.parametrize(
+    "options", [{}, {"process": "ar1"}, {"lower": -9.0}, {"lower": -9.0, "recipe": "paper"}]
+)
 def test_bad_sites_are_flagged_and_change_nothing_for_the_others(options):
     values = fgn.simulate(0.8, 60, 5, np.random.default_rng(0))
     values[:, 0], values[:, 1], values[5:, 2], values[[7, 8, 59], 3] = np.nan, 0.1, np.nan, np.nan
@@ -154,26 +156,63 @@ def test_bad_sites_are_flagged_and_change_nothing_for_the_others(options):
     assert result["forecast_quantile"][..., 4].values == pytest.approx(alone["forecast_quantile"].values)
 
 
-def test_bounds_that_are_far_away_change_nothing(nile):
-    free, bounded = forecast(nile), forecast(nile, options={"lower": -5000, "upper": 9000})
-    assert bounded["forecast_quantile"].values == pytest.approx(free["forecast_quantile"].values, abs=20)
-    assert bounded["param_rhat"] == 1
-
-
+@pytest.mark.filterwarnings("error::nilometer.NilometerWarning")
 @pytest.mark.parametrize("recipe", ["paper", "default"])
-def test_bounds_hold_for_members_and_the_sampler_converges(recipe):
+def test_bounds_that_are_far_away_change_nothing(nile, recipe):
+    free, bounded = forecast(nile), forecast(nile, options={"recipe": recipe, "lower": 0, "upper": 9000})
+    assert bounded["forecast_quantile"].values == pytest.approx(free["forecast_quantile"].values, abs=20)
+    assert bounded.get("param_rhat", 1) == 1
+
+
+def test_the_truncated_model_keeps_its_bounds_converges_and_warns_of_its_bias():
     values = stats.norm.cdf(fgn.simulate(0.7, 60, 1, np.random.default_rng(1)))
-    result = forecast(values, horizon=20, members=300, options={"recipe": recipe, "lower": 0, "upper": 1})
+    with pytest.warns(NilometerWarning, match="biased away"):
+        result = forecast(
+            values**2, horizon=20, members=300, options={"recipe": "paper", "lower": 0, "upper": 1}
+        )
     assert ((result["ensemble"] > 0) & (result["ensemble"] < 1)).all()
     assert 1 < result["param_rhat"] < 1.01
     assert (result["flag"] == 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:A bound lies")
 def test_a_sampler_that_has_not_converged_is_flagged(monkeypatch):
     monkeypatch.setitem(bayes.truncated_normal.__kwdefaults__, "most_sweeps", 1)
     values = stats.norm.cdf(fgn.simulate(0.9, 60, 1, np.random.default_rng(1)))
-    result = forecast(values, horizon=60, options={"lower": values.min(), "upper": values.max()})
-    assert (result["flag"] & Flag.NOT_CONVERGED).all()
+    options = {"recipe": "paper", "lower": values.min(), "upper": values.max()}
+    assert (forecast(values, horizon=30, options=options)["flag"] & Flag.NOT_CONVERGED).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 1), (1, 4)])
+def test_close_bounds_do_not_bias_the_default(shape):
+    truth = stats.beta(*shape)
+    values = truth.rvs((200, 20), random_state=0)
+    asked = {"horizon": 20, "options": {"lower": 0, "upper": 1}, "probabilities": [0.001, 0.1, 0.9, 0.999]}
+    result = forecast(values, members=20, thresholds=[-1, 0, 0.02, 0.999, 1], **asked)
+    assert result["forecast_mean"].mean() == pytest.approx(values.mean(), abs=0.08 * truth.std())
+    quantiles = result["forecast_quantile"].mean(["lead", "station"]).values
+    assert truth.cdf(quantiles) == pytest.approx(asked["probabilities"], abs=0.05)
+    assert ((result["ensemble"] >= 0) & (result["ensemble"] < 1)).all()
+    assert (result["prob_exceedance"].sel(threshold=1) < 1e-12).all()
+    assert result["prob_exceedance"].sel(threshold=-1).values == pytest.approx(1)
+
+
+def test_only_a_bound_that_was_reached_has_a_probability_of_its_own():
+    level = np.minimum(np.random.default_rng(0).normal(size=(300, 2)), [1.0, 0.99])
+    result = forecast(level, horizon=1, thresholds=[1 - 1e-9, 0.995], options={"upper": 1}, members=4000)
+    reached, approached = result["prob_exceedance"][0, 1].values
+    assert approached < 1e-6 < 0.05 < reached < 0.2
+    drawn = (result["ensemble"] > 0.995).mean("member")
+    assert result["prob_exceedance"][:, 0].values == pytest.approx(drawn.values, abs=0.02)
+    assert forecast(level, span=2, horizon=1, options={"upper": 1})["forecast_quantile"].max() <= 1
+
+
+def test_a_bound_at_zero_leaves_the_rain_of_aliartos_unbiased_or_warns(data):
+    rain = nilometer.read(data / "climate/stations/aliartos_monthly_rain.hts")
+    mean = forecast(rain, options={"lower": 0})["forecast_mean"].mean()
+    assert mean == pytest.approx(rain.mean().item(), rel=0.1)
+    with pytest.warns(NilometerWarning, match="biased away"):
+        forecast(rain[-240:], horizon=1, options={"lower": 0, "recipe": "paper"})
 
 
 def test_a_straight_line_still_gets_a_finite_forecast():

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from nilometer_plugins.api import Array, Choice, Distribution, Sampled, Transformed
 from nilometer_plugins.api.distributions.base import COMBINATION_SAMPLES, weighted
+from nilometer_plugins.processors.hk.margins import Margins
 from nilometer_plugins.stats.bayes import StudentMixture
 from nilometer_plugins.stats.normalising import Normaliser
 
@@ -18,13 +19,15 @@ _DRAWS_AT_ONCE = 250
 
 
 class Restored(Transformed):
-    """`mixture`, brought back from the transformed scale. `form` has a row for each lead."""
+    """`mixture`, brought back from the transformed scale and within its bounds. `form` has a row for each lead."""
 
-    def __init__(self, mixture: StudentMixture, form: Normaliser) -> None:
-        super().__init__(mixture, form.restore, form.transform)
-        self._mixture, self._form = mixture, form
+    def __init__(self, mixture: StudentMixture, form: Normaliser, margins: Margins) -> None:
+        super().__init__(
+            mixture, lambda x: margins.squeeze(form.restore(x)), lambda x: form.transform(margins.release(x))
+        )
+        self._mixture, self._form, self._margins = mixture, form, margins
         floored = form.amount & (mixture.cdf(0.0) > _NEGLIGIBLE).any(axis=0)
-        self._unchanged = (form.power == 1) & ~floored
+        self._unchanged = (form.power == 1) & ~floored & np.isinf(margins.bounds).all()
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -54,9 +57,8 @@ class Restored(Transformed):
         members = np.zeros((COMBINATION_SAMPLES, *exact.shape))
         for first in range(0, COMBINATION_SAMPLES, _DRAWS_AT_ONCE):
             part = slice(first, first + _DRAWS_AT_ONCE)
-            members[part, :, sites] = weighted(
-                weights, form.restore(mixture.sample(_DRAWS_AT_ONCE, rng, noise[part]))
-            )
+            paths = form.restore(mixture.sample(_DRAWS_AT_ONCE, rng, noise[part]))
+            members[part, :, sites] = weighted(weights, self._margins.select(sites).squeeze(paths))
         members += offset
         sampled = Sampled(members)
         return Choice(self._unchanged, exact, sampled) if self._unchanged.any() else sampled

@@ -1,5 +1,6 @@
 """The `hk` processor: values become scores, the scores get a posterior, and its forecast becomes values again."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from nilometer_plugins.api import (
     Flag,
     Inputs,
     NilometerError,
+    NilometerWarning,
     Prediction,
     Processor,
     Series,
@@ -18,6 +20,7 @@ from nilometer_plugins.api import (
     Variable,
 )
 from nilometer_plugins.processors.hk.distributions import Paths, Restored
+from nilometer_plugins.processors.hk.margins import Margins
 from nilometer_plugins.processors.hk.options import HkOptions
 from nilometer_plugins.stats import bayes, fgn
 from nilometer_plugins.stats.bayes.posterior import PROBABILITIES
@@ -28,6 +31,8 @@ MEMORY = {"paper": 1000, "default": 360}
 """The steps that a forecast is conditioned on. Older values act through the posterior."""
 BOUNDED_PATHS = 4000
 _MOST_GAPS = 1500
+_MOST_SHIFT = 0.2
+"""How far truncation may move a quantile without a warning, in standard deviations of the record."""
 
 _PARAMETERS = {
     "hurst": "Hurst parameter (0.5 is white noise)",
@@ -46,6 +51,7 @@ class Fitted:
     marginals: dict[str, bayes.Marginal]
     bounds: Array
     """On the scores, (2, season, site)."""
+    margins: Margins
 
 
 class Hk(Processor[HkOptions, Fitted]):
@@ -57,10 +63,10 @@ class Hk(Processor[HkOptions, Fitted]):
 
     @property
     def expensive(self) -> bool:
-        return self.options.bounded
+        return self.options.truncated
 
     def values_per_site(self, leads: int) -> int:
-        paths = 3 * BOUNDED_PATHS if self.options.bounded else 0
+        paths = 3 * BOUNDED_PATHS if self.options.truncated else 0
         return 15_000 + leads * (30 * leads + 1000 + paths)
 
     def fit(self, inputs: Inputs) -> Fitted:
@@ -81,7 +87,9 @@ class Hk(Processor[HkOptions, Fitted]):
             lower=bounds[0].min(axis=0),
             upper=bounds[1].max(axis=0),
         )
-        return Fitted(form, posterior, self._in_units(marginals, form), bounds)
+        return Fitted(
+            form, posterior, self._in_units(marginals, form), bounds, Margins.of(values, options.bounds)
+        )
 
     def predict(self, fitted: Fitted, inputs: Inputs) -> Prediction:
         series, step = inputs.observations, inputs.step
@@ -91,6 +99,8 @@ class Hk(Processor[HkOptions, Fitted]):
         scores = fitted.normaliser.at(self._seasons(dates, step).index).scores(recent)
         future = bayes.Future.after(scores, fitted.posterior, self._dependence, inputs.leads + 1)
         forecast, rhat = self._distribution(fitted, future, inputs, inputs.leads)
+        if self.options.truncated:
+            _warn_of_bias(forecast, future, fitted.normaliser)
 
         def limit(leads: Array) -> Distribution:
             far = bayes.Future.limit(fitted.posterior, self._dependence, leads)
@@ -145,7 +155,7 @@ class Hk(Processor[HkOptions, Fitted]):
         form = fitted.normaliser.at(seasons.index)
         future = _with_seasonal_errors(future, self._dependence, fitted.normaliser, seasons)
         constant = form.spread == 0
-        if self.options.bounded:
+        if self.options.truncated:
             low, high = fitted.bounds[:, seasons.index]
             scores, rhat = future.truncated(low, high, BOUNDED_PATHS, inputs.seed)
             paths = form.restore(form.mean + form.spread * np.where(constant, 0.0, scores))
@@ -157,8 +167,8 @@ class Hk(Processor[HkOptions, Fitted]):
         location = form.mean + form.spread * np.where(constant, 0.0, location)
         dof = np.minimum(fitted.posterior.dof, form.dof)
         mixture = bayes.StudentMixture(location, scatter, dof, fitted.posterior.weight)
-        plain = not form.amount.any() and (form.power == 1).all()
-        return mixture if plain else Restored(mixture, form), np.ones(len(dof))
+        plain = not form.amount.any() and (form.power == 1).all() and not self.options.bounded
+        return mixture if plain else Restored(mixture, form, fitted.margins), np.ones(len(dof))
 
     def _in_units(self, marginals: dict[str, bayes.Marginal], form: Normaliser) -> dict[str, bayes.Marginal]:
         """μ and σ of the transformed series, for a season of average mean and spread."""
@@ -193,11 +203,24 @@ class Hk(Processor[HkOptions, Fitted]):
         if self.options.recipe == "default":
             power = fitted.normaliser.power + 0 * fitted.marginals["mu"].mean
             found["power"] = Variable(power, long_name="power of the normalising transform (1 is none)")
-        if self.options.bounded:
+        if self.options.truncated:
             found["rhat"] = Variable(
                 rhat, long_name="potential scale reduction of the sampler (1 is converged)"
             )
         return found
+
+
+def _warn_of_bias(truncated: Distribution, future: bayes.Future, form: Normaliser) -> None:
+    """Eq. 4.23 cuts a normal that was fitted as if it were whole, which is harmless only for a distant bound."""
+    levels = np.array([0.25, 0.5, 0.75])[:, None, None]
+    whole = form.mean + form.spread * future.distribution().ppf(levels)
+    if (np.abs(truncated.ppf(levels) - whole) > _MOST_SHIFT * form.spread).any():
+        warnings.warn(
+            "A bound lies so close to the observations that the paper's truncated model is biased away from "
+            "it. Use the default recipe, whose bounds leave the body of the forecast in place.",
+            NilometerWarning,
+            stacklevel=2,
+        )
 
 
 def _without_old_gaps(scores: Array) -> Array:
