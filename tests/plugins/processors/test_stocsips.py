@@ -317,3 +317,17 @@ def test_with_nino_34_the_default_beats_the_paper_on_gistemp(data):
         errors[recipe] = np.sqrt((error**2).mean("init"))
     assert (errors["default"] / errors["paper"]).mean() <= 0.95
     assert 0.86 <= (np.abs(error) < 1.645 * past["forecast_std"]).mean() <= 0.94
+
+
+def test_rain_without_units_stops_at_zero_and_a_rising_record_is_not_taken_for_rain():
+    values = np.column_stack(
+        [40 * noise(240, 1, 0.5)[:, 0] ** 2, np.arange(240) / 8 + 5 + noise(240, 1)[:, 0]]
+    )
+    result = forecast(series(values, units=""))
+    assert result["forecast_quantile"].min() >= 0
+    assert result["param_power"].values[0] < result["param_power"].values[1] == 1
+
+
+def test_a_forcing_in_watts_is_warned_of():
+    with pytest.warns(NilometerWarning, match="no concentration of CO2"):
+        forecast(series(noise(240, 1)), forcing=5.35 * np.log(co2(20) / 277))

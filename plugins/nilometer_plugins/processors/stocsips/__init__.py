@@ -6,14 +6,15 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from nilometer_plugins.api import Inputs, Options, Prediction, Processor, Role
-from nilometer_plugins.processors.stocsips import default, paper
+from nilometer_plugins.processors.stocsips import amounts, default, paper
 
 
 class StocsipsOptions(Options):
     recipe: Literal["default", "paper"] = "default"
     """`paper` is the method as published, which takes no notice of a predictor."""
     non_negative: bool | None = None
-    """Whether the quantity cannot fall below zero. Default: true of precipitation and discharge."""
+    """Whether the quantity cannot fall below zero. Default: true of precipitation and discharge, and of a record
+    without known units that keeps close to zero yet never passes it."""
 
 
 class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
@@ -29,9 +30,8 @@ class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
     joint = True
 
     def fit(self, inputs: Inputs) -> paper.Fit | default.Fit:
-        bounded = self.options.non_negative
-        if bounded is None:
-            bounded = inputs.observations.quantity in ("precipitation", "discharge")
+        chosen = self.options.non_negative
+        bounded = amounts.likely(inputs.observations) if chosen is None else chosen
         recipe = paper.fit if self.options.recipe == "paper" else default.fit
         return recipe(inputs, np.logical_and(bounded, ~(inputs.observations.values < 0).any(axis=0)))
 

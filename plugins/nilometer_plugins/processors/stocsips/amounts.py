@@ -6,11 +6,25 @@ from typing import Self
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtri
 
-from nilometer_plugins.api import Array, Distribution, Transformed
+from nilometer_plugins.api import Array, Distribution, Series, Transformed
 from nilometer_plugins.processors.stocsips import seasons
+from nilometer_plugins.processors.stocsips.timeline import Timeline
 
 POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4, 1 / 6)
 _ROUNDS = 20
+_CLOSE_TO_ZERO = 2.0
+"""Standard deviations between zero and a season's mean, within which a normal forecast would often pass zero."""
+
+
+def likely(series: Series) -> Array:
+    """Where values would stop at zero, (site,): by their quantity, or else by how close they keep to it."""
+    if series.quantity != "other":
+        return np.full(series.values.shape[1], series.quantity != "temperature")
+    timeline = Timeline.of(series)
+    values, count = timeline.record(series)[1], timeline.seasons
+    # Changes from year to year show the spread without the trend.
+    variance = seasons.means((values[count:] - values[:-count]) ** 2 / 2, count)[0]
+    return np.asarray((seasons.means(values, count)[0] < _CLOSE_TO_ZERO * np.sqrt(variance)).any(axis=0))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from nilometer_plugins.processors.stocsips.timeline import years
 PREINDUSTRIAL_PPM = 277.0
 STALE_YEARS, MOST_STALE_YEARS = 3, 10
 WIDEST_GAP_YEARS = 20
+PLAUSIBLE_PPM = (150, 10_000)
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,13 @@ def _annual_means(forcing: Series) -> tuple[Array, Array, np.datetime64]:
         raise NilometerError(
             f"The input 'forcing' has the value {ppm.min():g} for {starts[ppm.argmin()]}, and must be a "
             "concentration of CO2 or CO2-equivalent in ppm. Check its variable and its missing-value marker."
+        )
+    if not PLAUSIBLE_PPM[0] < np.median(ppm) < PLAUSIBLE_PPM[1]:
+        warnings.warn(
+            f"The input 'forcing' lies about {np.median(ppm):.3g}, which is no concentration of CO2 in ppm, yet "
+            "the trend follows its logarithm. Give ppm: for a forcing F in W/m², 277 exp(F / 5.35).",
+            NilometerWarning,
+            stacklevel=2,
         )
     times = (years(starts) + years(ends)) / 2
     width = forcing.step.per_year
