@@ -147,8 +147,9 @@ def _simulate_grid(path: Path, rows: int, columns: int) -> None:
             file[name].units = units
         field = file.createVariable("tas", "f4", ("time", "lat", "lon"))
         field.units = "degC"
+        pool = fgn.simulate(rng.uniform(0.55, 0.95, 1000), len(months), 1000, rng)
         for row in range(rows):
-            noise = fgn.simulate(rng.uniform(0.55, 0.95, columns), len(months), columns, rng)
+            noise = pool[:, rng.integers(1000, size=columns)] * rng.uniform(0.5, 1.5, columns)
             field[:, row] = noise + (lat[row] / 6 * np.cos(np.pi * months / 6) + months / 900)[:, None]
 
 
@@ -190,6 +191,7 @@ if __name__ == "__main__":
             "The default recipe with Niño 3.4; the baseline is the paper's recipe. GISTEMP v4: past-only, refitted "
             "each year, all inits of 1951-2019. statsforecast's models have the same inits and no other input, and "
             f"are chosen and fitted anew every {PEER_REFIT_YEARS} years. Bali (TerraClimate): fitted on 1958-2004, "
-            "inits 2005-2019, CRPS from 19 quantiles. The global grids are simulated, and have no predictor.",
+            "inits 2005-2019, CRPS from 19 quantiles. The global grids are scaled copies of 1,000 simulated "
+            "series, and have no predictor.",
             [figure for part in parts.values() for figure in part()],
         )
