@@ -48,7 +48,7 @@ def forecast(
         draw_forecast(path, result, observed_before(job, first))
 
     with activity() as show:
-        job = request.job(show, "Forecasting")
+        job = request.job(show, "Forecasting").issued_at(init)
         result = job.forecast(init)
         for path in outputs or ():
             show(f"Writing {path}")

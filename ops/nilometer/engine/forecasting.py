@@ -49,9 +49,8 @@ def forecast(
             `Settings`, such as `span`, `step` or `baseline`.
     """
     asked = {"horizon": horizon, "probabilities": probabilities, "thresholds": thresholds}
-    return _job(processor, options, progress, members=members, seed=seed, **asked, **inputs).forecast(
-        init, fit
-    )
+    job = _job(processor, options, progress, members=members, seed=seed, **asked, **inputs)
+    return (job if fit else job.issued_at(init)).forecast(init, fit)
 
 
 def hindcast(

@@ -70,6 +70,13 @@ class Job:
     def default_init(self) -> np.datetime64:
         return self.calendar.default_init
 
+    def issued_at(self, init: DateLike | None) -> "Job":
+        """The job for a single issue: without a `horizon`, it goes from `init` to the end of a projection."""
+        job = copy.copy(self)
+        if self.problem.open_ended(self.settings):
+            job.problem = self.problem.to_the_end(self.calendar.init_at(init))
+        return job
+
     def forecast(self, init: DateLike | None = None, fit: Fit | None = None) -> xr.Dataset:
         """The forecast for the period that holds `init`, from `fit` or else from all that was known by then."""
         inits = np.array([self.calendar.init_at(init)])
@@ -205,6 +212,10 @@ class Job:
         forecast = dataset.assemble(whole.variables, inits, problem, self.processor, settings)
         warn_of_short_records(settings, whole.variables, whole.made)
         if whole.made.all():
+            if whole.errors:
+                warnings.warn(
+                    f"Some sites have no forecast. {whole.errors[0]}", NilometerWarning, stacklevel=4
+                )
             return forecast
         left_out = inits[~whole.made]
         message = (

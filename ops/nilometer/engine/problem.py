@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from nilometer.engine import roles
 from nilometer.engine.settings import MOST_LEADS, Settings
 from nilometer.engine.thresholds import check_stations
 from nilometer.prepare.convert import Conversion, check_magnitude, conversion
-from nilometer.prepare.periods import Aggregation, window_leads, windows
+from nilometer.prepare.periods import Aggregation, check_spacing, window_leads, windows
 from nilometer.prepare.regrid import check_coverage, sites_of
 from nilometer_plugins.api import Array, Dates, NilometerError, Processor, Series, Sites, Step, month_of
 from nilometer_plugins.api.units import canonical, parse
@@ -52,9 +52,15 @@ class Targets:
     back: int
     """Steps by which a target reaches back before its lead: not 0 only for a moving average."""
     aggregation: Aggregation
-    processor_leads: Array
     processor_span: int
     """`span`, or 1 if the targets are made from the processor's paths."""
+
+    @cached_property
+    def processor_leads(self) -> Array:
+        if self.processor_span == self.span:
+            return self.leads
+        needed = np.unique(self.leads[:, None] + np.arange(-self.back, self.span - self.back))
+        return np.asarray(needed[needed >= 0])
 
     @property
     def window(self) -> Aggregation:
@@ -97,6 +103,17 @@ class Problem:
             models[name] = replace(source, array=source.array.isel(init=slice(start, max(stop, start + 1))))
         return replace(self, models=models)
 
+    def open_ended(self, settings: Settings) -> bool:
+        """Whether it is left to the projections how far the forecast goes."""
+        return bool(self.models) and not (self.initialised or settings.horizon or settings.leads)
+
+    def to_the_end(self, init: np.datetime64) -> "Problem":
+        """With the leads from `init` to the end of the projections, if any target fits in."""
+        targets = self.targets
+        reach = max(targets.step.between(init, source.end) for source in self.models.values())
+        count = min(reach - (targets.span - targets.back - 1), MOST_LEADS)
+        return replace(self, targets=replace(targets, leads=np.arange(count))) if count > 0 else self
+
     @property
     def run_inits(self) -> Dates:
         """The inits of all the models' runs."""
@@ -131,6 +148,7 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
         models[name] = Source(array, steps[name], int(array.attrs.get("span", 1)), convert)
         _check_period(models[name], step, span, where)
     _check_period(observations, step, span, "The input 'observations'")
+    check_spacing(observations.dates, own_step, own_span, "The input 'observations'")
 
     indices = {}
     for role in sorted({"forcing", "predictor"} & set(inputs)):
@@ -147,10 +165,12 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
     from_paths = bool(settings.moving_average) or (processor.joint and max(spans) == 1)
     if settings.moving_average and max(spans) > 1:
         raise NilometerError("`moving_average` needs inputs of single steps, not seasons. Leave it unset.")
-    targets = _targets(settings, observations, models, step, span, 1 if from_paths else span, units, origin)
-    return Problem(
-        observations, models, indices, targets, origin, sites, units, _quantity(observed, units), timezone
-    )
+    targets = _targets(settings, models, step, span, 1 if from_paths else span, units)
+    quantity = _quantity(observed, units)
+    problem = Problem(observations, models, indices, targets, origin, sites, units, quantity, timezone)
+    if problem.open_ended(settings):
+        return problem.to_the_end(step.add(origin, step.between(origin, observations.end)))
+    return problem
 
 
 def _observed_period(observed: xr.DataArray, models: list[xr.DataArray]) -> tuple[Step, int]:
@@ -193,13 +213,11 @@ def _check_period(source: Source, step: Step, span: int, where: str) -> None:
 
 def _targets(
     settings: Settings,
-    observations: Source,
     models: Mapping[str, Source],
     step: Step,
     span: int,
     processor_span: int,
     units: str,
-    origin: np.datetime64,
 ) -> Targets:
     back = span - 1 if settings.moving_average else 0
     offered = [
@@ -217,16 +235,8 @@ def _targets(
                 "Ask for no more than those, with `horizon`, `leads` and `span`."
             )
     else:
-        horizon = _USUAL_HORIZON[step]
-        if models:
-            reach = max(step.between(origin, m.end) for m in models.values()) - step.between(
-                origin, observations.end
-            )
-            horizon = min(int(reach) - (span - back - 1), MOST_LEADS) if reach >= span - back else horizon
-        leads = np.array(settings.leads) if settings.leads else np.arange(settings.horizon or horizon)
-    needed = leads if processor_span == span else np.unique(leads[:, None] + np.arange(-back, span - back))
-    aggregation = Aggregation.of(units, settings.aggregation)
-    return Targets(step, leads, span, back, aggregation, needed[needed >= 0], processor_span)
+        leads = np.array(settings.leads or range(settings.horizon or _USUAL_HORIZON[step]))
+    return Targets(step, leads, span, back, Aggregation.of(units, settings.aggregation), processor_span)
 
 
 def _quantity(observed: xr.DataArray, units: str) -> str:

@@ -78,7 +78,9 @@ def models(given: object, timezone: Timezone) -> dict[str, xr.DataArray]:
 
 def _conformed(given: object, timezone: Timezone, where: str) -> xr.DataArray:
     if isinstance(given, pd.Series):
-        given = xr.DataArray(given.to_numpy(), coords={"time": given.index.to_numpy()}, name=given.name)
+        given = xr.DataArray(
+            given.to_numpy(), {"time": given.index.to_flat_index().rename("time")}, "time", given.name
+        )
     if not isinstance(given, xr.DataArray):
         raise NilometerError(
             f"{where} is a {type(given).__name__}, not an xarray.DataArray. Open files with `nilometer.read`."

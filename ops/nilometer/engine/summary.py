@@ -11,7 +11,7 @@ from nilometer.engine.decisions import decide
 from nilometer.engine.problem import Targets
 from nilometer.engine.settings import Settings
 from nilometer.engine.thresholds import Thresholds
-from nilometer_plugins.api import Array, Distribution, Flag, Inputs, Prediction, Variable
+from nilometer_plugins.api import Array, Distribution, Flag, Inputs, NilometerError, Prediction, Variable
 from nilometer_plugins.api.distributions.base import weighted
 
 BY_LEAD = ("lead", "site")
@@ -71,6 +71,11 @@ def summarise(
     rng_windows, rng_members, rng_decisions = np.random.default_rng(entropy).spawn(3)
     issue: dict[str, Variable] = {}
     windows = Windows.of(targets, known)
+    if targets.back and not prediction.distribution.coherent:
+        raise NilometerError(
+            "The processor forecasts each lead alone, so it has no `moving_average`. "
+            "Use `span`, or a processor whose forecast is joint over its leads."
+        )
     if settings.members:
         paths = ensembles.draw(prediction.distribution, known, settings.members, rng_members)
         paths = weighted(windows.weights, paths) + windows.offset if windows else paths

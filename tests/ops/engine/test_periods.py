@@ -1,6 +1,7 @@
 """Units, steps and seasons."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -121,3 +122,29 @@ def test_the_limit_of_a_moving_average_holds_nothing_observed():
 
     result = nilometer.forecast(Forgetful, observations=noise(time=TIME) + 50, horizon=2, moving_average=4)
     assert (result.limit_mean.values.tolist(), result.limit_std.values.tolist()) == ([[0, 0]], [[0.5, 0.5]])
+
+
+def test_a_zoned_pandas_series_keeps_its_months():
+    time = pd.date_range("1990-01", periods=120, freq="MS", tz="Asia/Tokyo", name="date")
+    result = nilometer.forecast(
+        "climatology", observations=pd.Series(1.0 * time.month.values, time), horizon=2
+    )
+    assert result.init.values[0] == np.datetime64("2000-01")
+    assert result.forecast_mean.values.tolist() == [[1, 2]]
+
+
+def test_quarterly_observations_are_warned_of():
+    with pytest.warns(NilometerWarning, match="every 3 months"):
+        nilometer.forecast("climatology", observations=noise(time=TIME[::3]))
+
+
+@pytest.mark.parametrize(("init", "span"), [(None, 1), ("1995-01", 1), ("2010-06", 3)])
+def test_without_a_horizon_a_forecast_ends_with_the_projection(init, span):
+    model = noise(time=months("1990-01", 264))
+    result = nilometer.forecast("raw", observations=noise(time=TIME), model=model, init=init, span=span)
+    assert result.valid_time.values[0, -1] == model.time.values[-span]
+
+
+def test_a_moving_average_of_leads_forecast_alone_is_refused():
+    with pytest.raises(NilometerError, match="Use `span`"):
+        nilometer.forecast("persistence", observations=noise(time=TIME), moving_average=3)

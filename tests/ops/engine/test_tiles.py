@@ -44,7 +44,8 @@ def test_a_tile_of_sea_or_of_short_records_costs_the_others_nothing(monkeypatch)
     grid = noise(time=TIME, **GRID)
     grid[:, 0], grid[:-2, 1] = np.nan, np.nan
     monkeypatch.setattr(tiles, "VALUES_PER_TILE", 1)
-    result = nilometer.forecast("climatology", observations=grid).isel(init=0, lead=0, lon=0)
+    with pytest.warns(nilometer.NilometerWarning, match="Some sites have no forecast.*at least 5"):
+        result = nilometer.forecast("climatology", observations=grid).isel(init=0, lead=0, lon=0)
     assert result.flag.values.tolist() == [Flag.TOO_LITTLE_DATA] * 2 + [0] * 10
     assert np.isfinite(result.forecast_mean).values.tolist() == [False] * 2 + [True] * 10
 
