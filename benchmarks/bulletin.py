@@ -1,4 +1,4 @@
-"""How long the demo and its bulletin take, as commands, start-up included."""
+"""How long the demo and its bulletin take, as commands, start-up included. An argument names a new folder to keep."""
 
 import resource
 import shutil
@@ -21,7 +21,8 @@ def command(what: str, most: float | None, *arguments: object) -> Figure:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = sys.argv[1] if len(sys.argv) > 1 else scratch
         figures = [command("The whole demo", 120, "demo", folder)]
         shutil.rmtree(Path(folder, "store", "bulletins"))
         figures.append(command("Its bulletin as HTML, PDF and JSON", 10, "bulletin", "--config", folder))

@@ -53,6 +53,8 @@ def notices(outlook: Outlook, provenance: dict[str, Any], live: xr.Dataset | Non
             when = f", for {periods} of {len(flagged)} periods" * (periods < len(flagged))
             if outlook.layout != "grid" or share >= 0.01:
                 found[tag] = f"{words}{where}{when}."
+    if awaited := list(provenance.get("lacking") or ()):
+        found.setdefault("Late data", f"Made before all had come from {wording.listed(awaited)}.")
     if lacking := [
         name for name, has in zip(outlook.stations, outlook.weights.sum(axis=0), strict=False) if not has
     ]:

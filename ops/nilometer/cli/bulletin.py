@@ -5,8 +5,11 @@ from nilometer.cli._service import DEFAULT_CONFIG, AsOfOption, ConfigOption
 
 
 def bulletin(config: ConfigOption = DEFAULT_CONFIG, as_of: AsOfOption = None) -> None:
-    """Write the month's bulletin from what is published."""
+    """Write the month's bulletin from what is published, and list it on the site."""
     from nilometer.bulletin import publish_bulletin
     from nilometer.config import load
+    from nilometer.web import refresh_site
 
-    say(publish_bulletin(load(config), as_of), label="Bulletin")
+    loaded = load(config)
+    say(publish_bulletin(loaded, as_of), label="Bulletin")
+    refresh_site(loaded)

@@ -25,6 +25,7 @@ def demo(
     outcomes = run_cycle(config, list(config.products))
     for name in config.store.products():
         say(config.store.forecasts(name).url, label="Store")
+    say(config.store.files.url_of("index.html"), label="Site")
     say(f"nilometer status --config {shlex.quote(str(path))}", label="Next")
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(SOME_FAILED)
