@@ -53,6 +53,8 @@ def page_settings(outlook: Outlook, today: np.datetime64) -> dict[str, Any]:
         "thresholds": issue["threshold"].values.tolist() if "prob_exceedance" in issue else [],
         "stations": outlook.stations,
         "grid": grid or None,
+        "projection": bool(outlook.is_projection),
+        "quantity": outlook.quantity,
         "units": outlook.units,
         "categories": outlook.categories,
         "flags": {str(flag.name).lower(): int(flag) for flag in Flag},

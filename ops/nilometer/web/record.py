@@ -20,9 +20,9 @@ def track_record(
     outlook: Outlook, hindcast: xr.Dataset | None, live: xr.Dataset | None
 ) -> dict[str, Any] | None:
     """None if there is no hindcast."""
-    if hindcast is None:
+    if hindcast is None or not hindcast["sample_size"].values.any():
         return None
-    leads = hindcast["lead"].values
+    leads = hindcast["lead"].values[hindcast["sample_size"].values > 0]
     rows = []
     for lead in leads[:: -(-len(leads) // _MOST_ROWS)].tolist():
         scores = hindcast.sel(lead=lead)
@@ -42,6 +42,7 @@ def track_record(
         "live": any(row["live"] != "–" for row in rows),
         "first": wording.date_name(first, outlook.step),
         "last": wording.date_name(last, outlook.step),
+        "unsure": any(row["range"] == "–" for row in rows),
         "trends": outlook.quantity == "temperature",
         "how": _SCHEMES.get(hindcast.attrs.get("scheme", "")),
     }

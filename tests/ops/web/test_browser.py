@@ -1,6 +1,7 @@
 """The product page in headless Chromium."""
 
 import contextlib
+import functools
 import io
 import os
 import shutil
@@ -13,6 +14,7 @@ from scipy import stats
 
 from nilometer import wording
 from nilometer.engine.settings import PROBABILITIES
+from nilometer.outlook import Outlook
 from nilometer.web.chances import chance_above
 from nilometer_plugins.api import Step
 from nilometer_storage import group
@@ -59,13 +61,14 @@ def settled(page, **choices):
 
 
 def assert_shows(page, stored, lead):
-    """`stored` is one issue at one place."""
+    """`stored` is one issue at one place. It is shown with the digits that the bulletin gives it."""
     low, best, high = (stored["forecast_quantile"].sel(probability=p).values for p in (0.05, 0.5, 0.95))
-    places, units = wording.places_for(high - low), wording.unit_name(stored["forecast_mean"].units)
+    outlook = Outlook(stored)
+    number, units = functools.partial(outlook.number, site=0), outlook.units
     assert page.locator("#numbers tbody .strong").all_text_contents() == [
-        wording.number(each, places) for each in best
+        number(each, lead=n) for n, each in enumerate(best)
     ]
-    low, best, high = (wording.number(each[lead], places) for each in (low, best, high))
+    low, best, high = (number(each[lead], lead=lead) for each in (low, best, high))
     assert page.locator("#estimate dd").all_text_contents() == [
         f"{best}\xa0{units}",
         f"{low} to {high}\xa0{units}",

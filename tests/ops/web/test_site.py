@@ -109,6 +109,17 @@ def test_an_issue_that_is_too_large_leaves_no_stale_download(own, monkeypatch):
     assert "too large for a CSV" in Page(Path(own.store.url, "products/heat/index.html")).text
 
 
+def test_the_track_record_is_the_stored_one_and_says_when_it_is_unsure(deployment):
+    scores = deployment.store.scores("heat").open().sel(lead=2)
+    text = " ".join(Page(Path(deployment.store.url, "products/heat/index.html")).text.split())
+    skill, held = (
+        f"{float(scores['crpss']):.0%}".replace("-", "−"),
+        float(scores["coverage"].sel(interval=0.9)),
+    )
+    assert f"2 months{skill} *– {held:.0%} ({int(scores['sample_size'])} issues)" in text
+    assert "Too few independent trials" in text
+
+
 def test_the_download_is_the_newest_issue_with_names_as_text(deployment):
     table = pd.read_csv(Path(deployment.store.url, "products/river/latest.csv"))
     assert table["station"].tolist()[:3] == [*STATIONS[:2], "'=1+1"]

@@ -49,7 +49,7 @@ function drawFan(settings, place, chosen) {
   const y = scaleOf([low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin], [height - 26, 28]);
   const left = 12 + 7 * Math.max(...y.ticks.map((tick) => y.label(tick).length));
   const first = Math.min(leads[0], ...observed.map(([lead]) => lead));
-  const x = scaleOf([first - 0.3, leads.at(-1) + 0.3], [left, width - 2]);
+  const x = scaleOf([first - 0.3, leads.at(-1) + 0.3], [left, width - 6]);
 
   chart.append(svg("text", { x: 0, y: 12 }, settings.units));
   for (const tick of y.ticks) {

@@ -1,7 +1,7 @@
 // One issue at one place: reading its numbers, and setting them out in words and a table.
 
 const NOTES = {
-  no_skill: "Skill is not proven here for this time of year: past forecasts were not clearly better than the usual range.",
+  no_skill: "Skill is not proven here: trials on past years were too few, or not clearly better than the usual range.",
   fallback_used: "A simpler method stood in for the usual one.",
   too_dry: "It is usually too dry here to compare with normal.",
   too_little_data: "There were too few data here.",
@@ -52,12 +52,13 @@ async function readPlace(settings, group, at, init) {
       notes: Object.keys(NOTES).filter((name) => stored.flag[n] & flags[name]),
     };
   });
-  const places = placesFor(targets.map((each, n) => (outer ? each.outer[1] - each.outer[0] : 3 * stored.forecast_std[n])));
+  const widths = targets.map((each, n) => (outer ? each.outer[1] - each.outer[0] : 3 * stored.forecast_std[n]));
+  const places = placesFor(widths.slice(settings.projection ? -1 : 0));
   const withUnits = (text) => (units ? `${text}\u00a0${units}` : text);
-  for (const target of targets) {
-    // A range far narrower than the others needs more digits, or its ends would look alike.
-    const width = outer && target.outer[1] - target.outer[0];
-    const own = width > 0 ? Math.max(places, placesFor([width]) - 1) : places;
+  for (const [n, target] of targets.entries()) {
+    // A flood's range warrants fewer digits than the others; a far narrower one needs more, or its ends look alike.
+    const alone = widths[n] > 0 ? placesFor([widths[n]]) : places;
+    const own = Math.max(settings.quantity === "discharge" ? Math.min(places, alone) : places, alone - 1);
     Object.assign(target, { number: (value) => number(value, own), amount: (value) => withUnits(number(value, own)) });
   }
   const levels = thresholds
