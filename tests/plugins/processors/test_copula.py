@@ -189,6 +189,19 @@ def test_a_site_with_few_pairs_or_no_run_today_falls_back_to_climatology(options
     np.testing.assert_allclose(result["forecast_quantile"][:3], result["climatology_quantile"][:3])
 
 
+@recipes
+def test_a_season_observed_once_a_year_is_forecast_at_its_own_lead_among_others(options):
+    inputs = seasons([0.8])
+    observed, runs = inputs["observations"].drop_attrs(), inputs["model"]["m0"].drop_attrs()
+    leads = xr.concat([runs.assign_coords(lead=[lead]) for lead in range(3)], "lead")
+    among, alone = (
+        nilometer.forecast("copula", observations=observed, model=each, options=options)
+        for each in (leads, runs)
+    )
+    xr.testing.assert_allclose(among["forecast_quantile"].sel(lead=[1]), alone["forecast_quantile"])
+    assert flagged(among.sel(lead=[0, 2]), Flag.TOO_LITTLE_DATA).all()
+
+
 def test_monthly_rates_on_a_coarse_grid_forecast_a_season_across_the_new_year_at_stations():
     time = months("1990-01", 12 * 21 + 2)
     rate = xr.DataArray(np.random.default_rng(0).gamma(20, 0.2, len(time)), {"time": time})
@@ -224,6 +237,10 @@ def test_the_papers_mode_is_the_peak_of_its_density_and_can_be_scored(marginal):
     ("change", "cause"),
     [
         (lambda inputs: seasons([0.5], years=9), "at least 10 past runs .* has 9"),
+        (
+            lambda inputs: inputs | {"model": inputs["model"]["m0"].assign_coords(lead=[2])},
+            "for 2020-07-01, but the observations start only in month.s. 6",
+        ),
         (lambda inputs: inputs | {"model": inputs["observations"]}, "not a projection"),
         (lambda inputs: inputs | {"options": {"marginal": "gev"}}, 'recipe = "paper"'),
         (lambda inputs: inputs | {"options": {"recipe": "paper", "radius": 5}}, 'recipe = "default"'),

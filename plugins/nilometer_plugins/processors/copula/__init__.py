@@ -19,6 +19,7 @@ from nilometer_plugins.api import (
     Runs,
     Series,
     Variable,
+    month_of,
 )
 from nilometer_plugins.processors.copula.pairs import LEAST_PAIRS, Conditional, Pairs
 from nilometer_plugins.processors.copula.paper import NAMES, Name, Paper
@@ -70,7 +71,7 @@ class Start:
     """What was learnt for one start month."""
 
     runs: int
-    """Past runs whose first target falls within the observed record."""
+    """Past runs whose target has been observed, at the lead that has most."""
     targets: tuple[Target, ...]
 
 
@@ -98,7 +99,7 @@ class Copula(Processor[CopulaOptions, dict[str, Start]]):
         runs, observations = _runs(inputs), inputs.observations
         rows = Series(runs.init, np.arange(len(runs.init))[:, None], runs.step).season(init)[:, 0]
         valid_time = runs.valid_time[rows]
-        count, targets = int(np.isin(valid_time[:, 0], observations.time).sum()), []
+        count, targets = int(np.isin(valid_time, observations.time).sum(axis=0).max()), []
         if count < LEAST_PAIRS:
             return Start(count, ())
         for lead, start in enumerate(inputs.step.add(init, inputs.leads)):
@@ -123,6 +124,16 @@ class Copula(Processor[CopulaOptions, dict[str, Start]]):
 
     def predict(self, fitted: dict[str, Start], inputs: Inputs) -> Prediction:
         start = fitted[_time_of_year(inputs.init)]
+        observed = np.unique(month_of(inputs.observations.time))
+        if (
+            0 < len(observed) < len(inputs.observations.time)
+            and not np.isin(month_of(inputs.targets), observed).any()
+        ):
+            raise NilometerError(
+                f"The run of {inputs.init} is for {inputs.targets[0]}, but the observations start only in month(s) "
+                f"{', '.join(map(str, observed))} of the year. Date each season by its first day, and count leads "
+                "from 0, the month of the init."
+            )
         if start.runs < LEAST_PAIRS:
             raise NilometerError(
                 f"'{self.name}' needs at least {LEAST_PAIRS} past runs that start at the same time of year as "
