@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.stats import linregress, truncnorm
 
 import nilometer
-from nilometer import NilometerError
+from nilometer import NilometerError, NilometerWarning
 from nilometer_plugins.api import Flag, Step
 from nilometer_plugins.stats import fgn
 from nilometer_plugins.testing.simulation import simulate
@@ -162,8 +162,28 @@ def test_the_evidence_overrules_the_ensemble():
     assert np.abs(oracle["forecast_mean"][:20] - truth[100:120]).max() < 0.1
     refuted = forecast(rng.normal(0, 0.1, 100), models)
     assert refuted["param_trust"] < 0.5 and abs(refuted["forecast_mean"][-1]) < 0.15
-    in_hundredths = forecast(truth[:100], {name: 100 * each for name, each in models.items()})
-    assert abs(in_hundredths["forecast_mean"] - truth[100:]).mean() < 0.5
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+def test_anomalies_on_another_scale_are_flagged_and_still_hold_the_truth(factor):
+    truth, models = warming()
+    with pytest.warns(NilometerWarning, match="'m1', 'm2'.* another scale"):
+        result = forecast(truth[:100], {name: factor * each for name, each in models.items()})
+    assert (result["flag"] & Flag.FALLBACK_USED).all()
+    assert abs(result["forecast_mean"] - truth[100:]).mean() < 0.5
+
+
+def test_rain_in_other_units_is_brought_to_the_records():
+    """The record is too noisy to test the models' wetting, so only their level can tell their units."""
+    rain = np.random.default_rng(0).gamma(30, 800 / 30, (40, 200)) * (1 + 0.3 * np.linspace(0, 1, 200) ** 3)
+    plain = forecast(rain[0, :100], {"a": rain[1], "b": rain[2]})
+    with pytest.warns(NilometerWarning, match="another scale"):
+        mixed = forecast(rain[0, :100], {"a": rain[1] / 365, "b": rain[2] / 12})
+    np.testing.assert_allclose(mixed["param_factor"], [365, 12], rtol=0.05)
+    np.testing.assert_allclose(mixed["forecast_quantile"], plain["forecast_quantile"], rtol=0.02)
+    assert plain["forecast_mean"][-10:].mean() > 950
+    assert (mixed["flag"] & Flag.FALLBACK_USED).all()
+    assert not forecast(rain[0, :100], {"mean": rain[1:].mean(axis=0)})["flag"].any()
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -207,6 +227,9 @@ def test_initialised_runs_sharpen_the_prior_in_any_units(recipe):
     xr.testing.assert_allclose(
         hybrid(good=10 * good - 3, useless=useless)["forecast_quantile"], result["forecast_quantile"]
     )
+    assert not (result["flag"] & Flag.BEYOND_TRAINING_RANGE).any()
+    in_kelvin_today = hybrid(good=good + 273 * (good["init"] == good["init"][-1]))
+    assert (in_kelvin_today["flag"] & Flag.BEYOND_TRAINING_RANGE).all()
     new = hybrid(good=good[-20:])
     assert (new["flag"] & Flag.FALLBACK_USED).all()
     np.testing.assert_allclose(new["forecast_quantile"], new["prior_quantile"])
@@ -216,6 +239,7 @@ def test_initialised_runs_sharpen_the_prior_in_any_units(recipe):
 @pytest.mark.parametrize("kind", ["projection", "runs"])
 def test_a_stored_fit_gives_the_same_forecast(recipe, kind, tmp_path):
     inputs = simulate(["observations", "model"], step=Step.YEAR, model=kind)
+    inputs["observations"] = inputs["observations"][-30:]
     arguments = {"options": {"recipe": recipe}, "horizon": 3, **inputs}
     if (recipe, kind) == ("bivariate", "runs"):
         with pytest.raises(NilometerError, match="for projections"):
@@ -230,7 +254,7 @@ def test_a_stored_fit_gives_the_same_forecast(recipe, kind, tmp_path):
     ("record", "model", "options", "message"),
     [
         (RECORD[:8], np.arange(150.0), {}, "at least 10 years"),
-        (RECORD, np.arange(95.0), {}, "No model has values for 2001"),
+        (RECORD, RECORD[:95], {}, "No model has values for 2001"),
         (RECORD, np.where(np.arange(150) < 99, np.nan, 1), {}, "join each scenario"),
         (
             RECORD,
@@ -247,6 +271,7 @@ def test_what_cannot_be_forecast_is_refused(record, model, options, message):
         forecast(record, {"m": model}, **options)
 
 
+@pytest.mark.system
 def test_real_projections_forecast_the_warming_of_the_late_twentieth_century(data):
     record = nilometer.read(data / "climate/gistemp/v4_2026-05/GLB.Ts+dSST.csv")
     models = {

@@ -52,7 +52,12 @@ class Bpf(Processor[BpfOptions, Fitted]):
             )
         if inputs.runs is not None:
             return initialised.fit(inputs, options)
-        return (default.fit if options.recipe == "default" else paper.fit)(Aligned.of(inputs), options)
+        if options.recipe != "default":
+            return paper.fit(Aligned.of(inputs), options)
+        fitted = default.fit(Aligned.of(inputs), options)
+        assert inputs.projection is not None
+        fitted.scales.warn(inputs.projection.models)
+        return fitted
 
     def predict(self, fitted: Fitted, inputs: Inputs) -> Prediction:
         if isinstance(fitted, initialised.Fit):

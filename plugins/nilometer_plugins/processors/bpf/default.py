@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from nilometer_plugins.api import Array, Variable
+from nilometer_plugins.api import Array, Flag, Variable
 from nilometer_plugins.processors.bpf import paper
 from nilometer_plugins.processors.bpf.aligned import MEMORY, Aligned
 from nilometer_plugins.processors.bpf.options import BpfOptions, during
 from nilometer_plugins.processors.bpf.posteriors import Posteriors
+from nilometer_plugins.processors.bpf.scales import Scales
 from nilometer_plugins.stats.bpf.evidence import SIGMAS, Noise, Record, Regression
 from nilometer_plugins.stats.bpf.hypotheses import SHARED, Hypothesis, hypotheses, smooth
 from nilometer_plugins.stats.bpf.linear import average, spread
@@ -28,6 +29,7 @@ _NODES = {
 class Fit:
     published: paper.Fit
     """The paper's parameters, which describe the record and rank the models."""
+    scales: Scales
     scale: Array
     """The size of the record's weather, (season, site); 0 if it is constant."""
     level: Array
@@ -43,26 +45,33 @@ class Fit:
 def fit(data: Aligned, options: BpfOptions) -> Fit:
     years = data.by_year(data.enough(_compared(data, options), "observations that the models cover too"))
     scale = np.clip(spread(years - smooth(years)), 0.01 * spread(years), spread(years))
+    scales = Scales.of(data.by_year(data.output), years)
     count, sites = SHARED + data.output.shape[1], scale.shape[1]
     evidence, noise = (
         np.zeros((count, sites)),
         np.zeros((count, len(_NODES[options.process]), sites, len(SIGMAS))),
     )
     belief = np.ones_like(evidence)
-    for number, members, hypothesis, regression in _regressions(data, scale, options, data.targets[:0]):
+    for number, members, hypothesis, regression in _regressions(
+        data, scales, scale, options, data.targets[:0]
+    ):
         density = regression.log_evidence()
         total = logsumexp(density, axis=(0, 2))
         belief[number, members] = np.maximum(hypothesis.belief[members], 1e-300)
         evidence[number, members] = total + np.log(belief[number, members])
         noise[number][:, members] = np.exp(density - total[:, None])
-    return Fit(paper.fit(data, options), scale, average(years), evidence, belief, noise.astype(np.float32))
+    return Fit(
+        paper.fit(data, options), scales, scale, average(years), evidence, belief, noise.astype(np.float32)
+    )
 
 
 def predict(fitted: Fit, data: Aligned, options: BpfOptions) -> Posteriors:
     covered, season = data.covered(), data.targets % data.seasons
     mean = np.full((*fitted.evidence.shape, len(season)), np.nan)
     covariance = np.zeros((*mean.shape, len(season)))
-    for number, members, _, regression in _regressions(data, fitted.scale, options, data.targets):
+    for number, members, _, regression in _regressions(
+        data, fitted.scales, fitted.scale, options, data.targets
+    ):
         noise = fitted.noise[number][:, members].astype(float)
         noise /= noise.sum(axis=(0, 2), keepdims=True)
         mean[number, members], covariance[number, members] = regression.predict(noise)
@@ -78,8 +87,10 @@ def predict(fitted: Fit, data: Aligned, options: BpfOptions) -> Posteriors:
     parameters = paper.parameters(fitted.published, options) | {
         "weight": Variable(own + blank, ("model", "site"), "share of the model in the forecast"),
         "trust": Variable(1 - weight[0] + blank, long_name="probability that the models say something"),
+        "factor": Variable(fitted.scales.factor + blank, ("model", "site"), "factor applied to the model"),
     }
-    return Posteriors(mean, covariance, weight, data.flags(fitted.scale == 0), parameters)
+    flags = data.flags(fitted.scale == 0) | fitted.scales.doubtful.any(axis=0) * Flag.FALLBACK_USED
+    return Posteriors(mean, covariance, weight, flags, parameters)
 
 
 def _compared(data: Aligned, options: BpfOptions) -> Array:
@@ -89,11 +100,12 @@ def _compared(data: Aligned, options: BpfOptions) -> Array:
 
 
 def _regressions(
-    data: Aligned, scale: Array, options: BpfOptions, future: Array
+    data: Aligned, scales: Scales, scale: Array, options: BpfOptions, future: Array
 ) -> Iterator[tuple[int, Array, Hypothesis, Regression]]:
     """Each hypothesis, by its number, at each group of sites whose records have the same gaps."""
     present = np.isfinite(_compared(data, options)) & np.tile(scale > 0, (len(data.time) // data.seasons, 1))
-    rivals = list(hypotheses(data.by_year(data.output), np.nan_to_num(average(scale))))
+    runs = data.by_year(data.output * scales.factor)
+    rivals = list(hypotheses(runs, np.nan_to_num(average(scale)), scales.suspect))
     for pattern, members in patterns(present):
         if len(past := np.flatnonzero(pattern)[-MEMORY:]):
             noise = Noise.of(options.dependence, _NODES[options.process], past, future)

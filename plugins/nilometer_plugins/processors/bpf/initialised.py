@@ -15,6 +15,8 @@ from nilometer_plugins.stats.bpf.linear import Likelihood, average, spread
 
 MOST_CASES = 80
 """The latest runs from the same month that are learned from."""
+_USUAL_RANGE = 6.0
+"""Standard deviations of a model's past runs; warming alone passes their extremes."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Month:
     hybrid: Hybrid | None
     usual: Array
     """The prior's mean variance."""
+    output_mean: Array
+    output_std: Array
+    """Of each model's past runs."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,12 @@ def fit(inputs: Inputs, options: BpfOptions) -> Fit:
                     mean[case], variance[case] = forecast.mean().T, forecast.std().T ** 2
             hybrid = Hybrid.fit(output, mean, observed)
         months[str(month)] = Month(
-            Likelihood.fit(output, observed), spread(observed), hybrid, average(variance)
+            Likelihood.fit(output, observed),
+            spread(observed),
+            hybrid,
+            average(variance),
+            average(output),
+            spread(output),
         )
     return Fit(prior, months)
 
@@ -99,6 +109,8 @@ def predict(fitted: Fit, inputs: Inputs, options: BpfOptions) -> Posteriors:
         used, weight = np.isfinite(output + month.hybrid.blend.scale + gain), np.eye(len(mean), 1)
         parameters["gain"] = Variable(gain.T, ("lead", "site"), "weight of the models against the prior")
     flags = np.where(used.any(axis=0), ~used.all(axis=0) * Flag.MODELS_MISSING, Flag.FALLBACK_USED).T
+    beyond = used & (np.abs(output - month.output_mean) > _USUAL_RANGE * month.output_std)
+    flags |= beyond.any(axis=0).T * Flag.BEYOND_TRAINING_RANGE
     return Posteriors(
         np.concatenate([prior.location.T[None], mean]),
         np.concatenate([prior.covariance[None], covariance]),

@@ -23,6 +23,8 @@ DRIFT, DRIFT_YEARS = 0.15, 40
 SPREAD = 0.7
 """The share of the slow differences between models that counts: the rest is their natural variability."""
 _BELIEFS = {"none": 0.01, "rescaled": 0.01, "ensemble": 0.88, "one model": 0.1}
+_SUSPICION = 0.9
+"""The chance that models which seem to be in other units are."""
 SHARED = len(_BELIEFS) - 1
 """The hypotheses that come before those of single models. The first is that the models say nothing."""
 
@@ -39,12 +41,13 @@ class Hypothesis:
     """(site, time, departure)."""
 
 
-def hypotheses(runs: Array, observed_spread: Array) -> Iterator[Hypothesis]:
+def hypotheses(runs: Array, observed_spread: Array, suspect: Array) -> Iterator[Hypothesis]:
     """No model is of use; the ensemble is, in unknown units; it is as it stands; then each model alone is.
 
     Args:
         runs: (year, season, model, site). In the result, time goes through the seasons of each year in turn.
         observed_spread: The size of the record's weather, (site,).
+        suspect: The models that seem to be in other units, (model, site). Their prior belief goes to that.
     """
     slow = smooth(runs)
     weather, rise = runs - slow, np.diff(slow, axis=0, prepend=slow[:1])
@@ -68,19 +71,24 @@ def hypotheses(runs: Array, observed_spread: Array) -> Iterator[Hypothesis]:
     variance = average(weather.reshape(-1, *runs.shape[2:]) ** 2)
     units = ratio(observed_spread, np.sqrt(np.nansum(share * variance, axis=0)))
     errors = _errors(mean_rise, mean_weather, 1.0)
-    yield hypothesis(_BELIEFS["rescaled"], 0 * response, errors * 2 * units[:, None])
+    doubt = _SUSPICION * (share * suspect).sum(axis=0)
+    yield hypothesis(
+        _BELIEFS["rescaled"] + doubt * (1 - _BELIEFS["none"] - _BELIEFS["rescaled"]),
+        0 * response,
+        errors * 2 * units[:, None],
+    )
 
     # The truth is one more model, not their mean: the spread stays however many models there are.
     apart = np.nan_to_num(rise - mean_rise[:, :, None]) * np.sqrt(ratio(share, present[:, :, None]))
     apart = apart.cumsum(axis=0).swapaxes(2, 3) * SPREAD
     errors = _errors(mean_rise, mean_weather, np.sqrt(SHARED_ERROR**2 + ratio(OWN_ERROR**2, count)))
-    yield hypothesis(_BELIEFS["ensemble"], response + mean_weather / 2, errors, apart)
+    yield hypothesis(_BELIEFS["ensemble"] * (1 - doubt), response + mean_weather / 2, errors, apart)
 
     for model in range(runs.shape[2]):
         own_rise = np.where(np.isnan(rise[:, :, model]), mean_rise, rise[:, :, model])
         own_weather = np.nan_to_num(weather[:, :, model])
         yield hypothesis(
-            _BELIEFS["one model"] * share[model],
+            _BELIEFS["one model"] * share[model] * (1 - doubt),
             own_rise.cumsum(axis=0) + own_weather / 2,
             _errors(own_rise, own_weather, np.hypot(SHARED_ERROR, OWN_ERROR)),
         )
