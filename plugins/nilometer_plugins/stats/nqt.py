@@ -13,7 +13,7 @@ Family = Literal["gamma", "weibull", "log-weibull", "empirical"]
 FAMILIES: tuple[Family, ...] = ("gamma", "weibull", "log-weibull", "empirical")
 KS_LEVEL = 0.1
 _TRICKLE = 0.01
-"""The flow, as a share of the transform's scale, that stands for zero or less in a positive family."""
+"""The least flow in a family's fit, as a share of the transform's scale."""
 _MOST_SCORE = 8.0
 
 
@@ -23,13 +23,14 @@ def marginal(
     """The curve of the transformed `flows`, (sample, site), and the place of its family in `FAMILIES`.
 
     "test" keeps the gamma unless the Kolmogorov-Smirnov test rejects it at 10%, and then takes the
-    nearest of the three. A sample that no family can hold, such as a constant one, stays empirical.
+    nearest of the three. A sample that no family can hold stays empirical: one that is constant, or not
+    positive throughout.
     """
     curve, chosen = curves.of_sample(transform.forward(flows)), np.full(flows.shape[1], 3)
     if family == "empirical" or not len(flows):
         return curve, chosen
     trickle = _TRICKLE * transform.scale
-    positive, nearest = np.maximum(flows / trickle, 1.0), np.full(chosen.shape, np.inf)
+    positive, nearest = np.maximum(flows / trickle, 1.0), np.where((flows <= 0).any(axis=0), 0.0, np.inf)
     for number, name in enumerate(FAMILIES[:3]):
         if family not in (name, "test") or not nearest.any():
             continue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from nilometer_plugins.api import Array, Inputs, Runs, Variable, month_of
+from nilometer_plugins.api import Array, Flag, Inputs, Runs, Variable, month_of
 from nilometer_plugins.processors.beup.hydrograph import lead_correlation
 from nilometer_plugins.processors.beup.options import BeupOptions
 from nilometer_plugins.processors.beup.predictors import pooled
@@ -61,6 +61,8 @@ class Likelihood:
     """(check, month, lead, site)."""
     runs: Array
     """The verified runs behind each table, (2, month, lead, site)."""
+    highest: Array
+    """The archive's highest ensemble mean, (lead, site)."""
     correlation: Array
 
     @classmethod
@@ -103,12 +105,13 @@ class Likelihood:
             checks[:, month] = np.where(conditioned, fits[1].checks(steps), fits[0].checks(steps))
             error = mean_of(np.where(conditioned, fits[1].residuals, fits[0].residuals).swapaxes(0, 1))
             errors[rows] = np.where(own[:, 0], error, errors[rows])
-        return cls(marginals, tables, checks, counts, lead_correlation(errors, runs.lead))
+        highest = np.fmax.reduce(_ensemble_mean(members), initial=-np.inf)
+        return cls(marginals, tables, checks, counts, highest, lead_correlation(errors, runs.lead))
 
     def revise(
         self, outlook: Outlook, inputs: Inputs, runs: Runs, transform: curves.FourthRoot, options: BeupOptions
-    ) -> tuple[Array, dict[str, Variable]]:
-        """The curve of eq. 16 for the newest run, NaN where the archive is too short; and its parameters."""
+    ) -> tuple[Array, Array, dict[str, Variable]]:
+        """The curve of eq. 16 for the newest run, NaN where the archive is too short; its flags and parameters."""
         month, lead = month_of(inputs.targets) - 1, np.arange(len(inputs.leads))
         table = np.where(outlook.conditioned, self.tables[:, 1, month, lead], self.tables[:, 0, month, lead])
         count = np.where(outlook.conditioned, self.runs[1, month, lead], self.runs[0, month, lead])
@@ -129,4 +132,10 @@ class Likelihood:
             parameters = {
                 name: each for name, each in parameters.items() if not name.startswith("likelihood")
             }
-        return curves.value_at(outlook.marginal, meta_distribution(centres, np.sqrt(variance))), parameters
+        curve = curves.value_at(outlook.marginal, meta_distribution(centres, np.sqrt(variance)))
+        beyond = (_ensemble_mean(pooled(runs)[-1]) > self.highest) & (count >= LEAST_RUNS)
+        return curve, beyond * Flag.BEYOND_TRAINING_RANGE, parameters
+
+
+def _ensemble_mean(members: Array) -> Array:
+    return mean_of(np.moveaxis(members, -2, 0))

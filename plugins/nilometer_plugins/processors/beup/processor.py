@@ -1,5 +1,6 @@
 """`beup` as a processor: its fit, and the choice between a recipe's forecast and the fallback."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ from nilometer_plugins.api import (
     Flag,
     Inputs,
     NilometerError,
+    NilometerWarning,
     Prediction,
     Processor,
     Role,
@@ -21,12 +23,14 @@ from nilometer_plugins.processors.beup.calibration import Calibration
 from nilometer_plugins.processors.beup.hydrograph import Hydrograph
 from nilometer_plugins.processors.beup.options import BeupOptions
 from nilometer_plugins.processors.beup.paper import Likelihood
-from nilometer_plugins.processors.beup.predictors import WINDOW
+from nilometer_plugins.processors.beup.predictors import WINDOW, pooled
 from nilometer_plugins.processors.beup.prior import Prior, latest_two
 from nilometer_plugins.stats.curves import FourthRoot
 from nilometer_plugins.stats.marginals import mean_of
 
 LEAST_READINGS = 7
+_MOST_BIAS = 10.0
+"""The factor between the runs and the gauge from which other units are likelier than a poor model."""
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -58,6 +62,7 @@ class Beup(Processor[BeupOptions, Fitted]):
                 f"'beup' needs at least {LEAST_READINGS} gauge readings to learn from, and has {most}. "
                 "Give a longer record, or a later init."
             )
+        _check_scale(inputs, runs)
         per_site = runs.values[..., 0].size + len(inputs.leads) * (len(record.time) + 50 * len(runs.init))
         width = max(1, _VALUES_AT_ONCE // per_site)
         parts = []
@@ -89,8 +94,8 @@ class Beup(Processor[BeupOptions, Fitted]):
         outlook = fitted.prior.today(inputs, transform)
         readings = latest_two(inputs.observations, inputs.inits)
         if isinstance(fitted.revision, Likelihood):
-            curve, parameters = fitted.revision.revise(outlook, inputs, runs, transform, self.options)
-            flags = np.isnan(readings).any(axis=0) * Flag.OBSERVATIONS_LATE
+            curve, flags, parameters = fitted.revision.revise(outlook, inputs, runs, transform, self.options)
+            flags = flags | np.isnan(readings).any(axis=0) * Flag.OBSERVATIONS_LATE
         else:
             curve, flags, parameters = fitted.revision.correct(inputs, runs, transform)
             flags = flags | np.isnan(readings[0]) * Flag.OBSERVATIONS_LATE
@@ -117,6 +122,24 @@ def _runs(inputs: Inputs) -> Runs:
     if inputs.runs is None:
         raise NilometerError("'beup' needs initialised runs (init, lead) as its model, not a projection.")
     return inputs.runs
+
+
+def _check_scale(inputs: Inputs, runs: Runs) -> None:
+    """Warn where nine in ten of the runs miss a flowing river by the same great factor."""
+    model = mean_of(pooled(runs)[:, 0].swapaxes(0, 1))
+    gauge = inputs.observations.at(runs.valid_time[:, 0])
+    flowing = (model > 0) & (gauge > 0)
+    far = np.maximum(
+        *((flowing & (a > _MOST_BIAS * b)).sum(axis=0) for a, b in ((model, gauge), (gauge, model)))
+    )
+    if len(sites := np.flatnonzero((far >= LEAST_READINGS) & (far > 0.9 * flowing.sum(axis=0)))):
+        where = f" at '{inputs.sites.names[sites[0]]}'" if inputs.sites.names else ""
+        warnings.warn(
+            f"The runs and the gauge{where} differ more than {_MOST_BIAS:g}-fold. Give both their `units`, and "
+            "check that they are of the same place.",
+            NilometerWarning,
+            stacklevel=2,
+        )
 
 
 def _joined(parts: list[Any]) -> Any:

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import nilometer
-from nilometer_plugins.api import Flag, NilometerError
+from nilometer_plugins.api import Flag, NilometerError, NilometerWarning
 from nilometer_plugins.processors.beup import Beup
 from nilometer_plugins.processors.beup.paper import meta_distribution, posterior
 from nilometer_plugins.processors.beup.regression import Regression
@@ -121,6 +121,31 @@ def test_the_direct_regression_recovers_a_perfect_single_run():
     issue = nilometer.forecast("beup", observations=inputs["observations"], model=model, options=options)
     assert issue["param_posterior_a"].item() == pytest.approx(1, abs=1e-3)
     assert issue["forecast_mean"].item() == pytest.approx(80, rel=1e-3)
+
+
+def test_a_net_inflow_that_is_often_negative_is_not_forced_into_a_positive_family():
+    inputs = rivers.simulated(leads=2)
+    positive = nilometer.forecast("beup", **inputs, options=PAPER | {"marginal": "empirical"})
+    net = nilometer.forecast("beup", **{role: each - 130 for role, each in inputs.items()}, options=PAPER)
+    assert (net["param_prior_marginal"] == 3).all()
+    deciles = {"probability": [0.1, 0.5, 0.9]}
+    np.testing.assert_allclose(
+        net["forecast_quantile"].sel(deciles) + 130, positive["forecast_quantile"].sel(deciles), rtol=0.03
+    )
+
+
+def test_a_run_above_all_of_the_archive_is_flagged():
+    inputs = rivers.simulated(leads=2)
+    inputs["model"][-1, 1] *= 50
+    flag = nilometer.forecast("beup", **inputs, options=PAPER)["flag"]
+    assert flag.values.ravel().tolist() == [0, Flag.BEYOND_TRAINING_RANGE]
+
+
+def test_runs_that_seem_to_be_in_other_units_draw_a_warning():
+    inputs = rivers.simulated(runs=20, leads=1, stations=2, years=1)
+    inputs["model"][..., 1] *= 35.3
+    with pytest.warns(NilometerWarning, match="at 's1' differ more than 10-fold"):
+        nilometer.fit("beup", **inputs, options=PAPER)
 
 
 def test_a_month_without_runs_falls_back_on_the_prior():
