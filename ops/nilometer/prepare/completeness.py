@@ -8,7 +8,7 @@ import xarray as xr
 
 from nilometer.prepare.axes import conform
 from nilometer.prepare.convert import conversion, days_in
-from nilometer.prepare.gaps import as_series, filled, is_amount, like
+from nilometer.prepare.gaps import as_series, filled, is_amount, like, marked
 from nilometer.prepare.periods import Aggregation, coarsen
 from nilometer_plugins.api import Array, NilometerError, Series, Step
 from nilometer_plugins.stats import fgn
@@ -59,6 +59,7 @@ def aggregate(
     end = seen[-1] if len(seen) else series.time[0]
     months, share = _months(series, how) if series.step is Step.DAY else (series.regular(), np.ones(1))
     values = np.where(share > GOOD, months.values, np.nan)
+    estimated = np.where((share >= POOR) & np.isfinite(months.values), 0.5, 1.0) * np.isnan(values)
     if fill != "none":
         values = filled(values, amount=is_amount(array), past_only=fill == "past")
         partial = (share <= GOOD) & (share >= POOR)
@@ -67,7 +68,8 @@ def aggregate(
     result = coarsen(replace(months, values=values), Step(step), origin, how).ended_by(end)
     if not np.isfinite(result.values).any():
         raise NilometerError(f"'{array.name}' has no {step} that is complete enough. Give a longer record.")
-    prepared = like(array, result.time, result.values, step)
+    shares = coarsen(replace(months, values=estimated), Step(step), origin, Aggregation("mean")).ended_by(end)
+    prepared = marked(like(array, result.time, result.values, step), shares.values)
     if how.kind == "mean" and step == "year" and array.attrs.get("units") == "mm/month":
         return (prepared * 12).assign_attrs(prepared.attrs, units="mm")
     return prepared

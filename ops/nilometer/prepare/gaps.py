@@ -33,9 +33,18 @@ def fill_gaps(array: xr.DataArray, *, past_only: bool = True) -> xr.DataArray:
             f"Gaps are filled in monthly records, and '{array.name}' is not one. Give months."
         )
     series = as_series(array).regular()
-    return like(
-        array, series.time, filled(series.values, amount=is_amount(array), past_only=past_only), "month"
-    )
+    values = filled(series.values, amount=is_amount(array), past_only=past_only)
+    return marked(like(array, series.time, values, "month"), np.isnan(series.values))
+
+
+def marked(array: xr.DataArray, share: Array) -> xr.DataArray:
+    """With the coordinate `filled`, if any value is mostly an estimate. Forecasts are not scored on those.
+
+    Args:
+        share: How much of each value is estimated, from 0 to 1.
+    """
+    mostly = (share.reshape(array.shape) > 0.5) & np.isfinite(array.values)
+    return array.assign_coords(filled=(array.dims, mostly)) if mostly.any() else array
 
 
 def filled(values: Array, *, amount: bool, past_only: bool) -> Array:

@@ -17,7 +17,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from nilometer.prepare.axes import conform
-from nilometer.prepare.gaps import is_amount
+from nilometer.prepare.gaps import is_amount, marked
 from nilometer_plugins.api import Array, NilometerError, month_of
 
 Outline = str | PathLike[str] | Mapping[str, Any] | xr.DataArray | None
@@ -111,7 +111,8 @@ def thiessen_average(
     used, weights = used[weights > 0], weights[weights > 0]
     cells = np.unravel_index(used, [array.sizes[dim] for dim in sites])
     box = {dim: slice(each.min(), each.max() + 1) for dim, each in zip(sites, cells, strict=True)}
-    values = array.isel(box).values[(..., *(each - each.min() for each in cells))].astype(float)
+    picked = (..., *(each - each.min() for each in cells))
+    values = array.isel(box).values[picked].astype(float)
     places = _directions(lon[used], lat[used])
     neighbours = KDTree(places).query(places, range(1, min(len(used), _NEIGHBOURS) + 1))[1]
     months, averages = month_of(array[others[0]].values), np.empty(values.shape[:-1])
@@ -120,7 +121,10 @@ def thiessen_average(
     if is_amount(array):
         averages = np.maximum(averages, 0.0)
     coords = {name: each for name, each in array.coords.items() if not set(each.dims) & set(sites)}
-    return xr.DataArray(averages, coords, others, array.name, array.attrs)
+    average = xr.DataArray(averages, coords, others, array.name, array.attrs)
+    if "filled" not in array.coords:
+        return average
+    return marked(average, (array["filled"].isel(box).values[picked] | np.isnan(values)) @ weights)
 
 
 def _average(values: Array, weights: Array, neighbours: Array) -> Array:

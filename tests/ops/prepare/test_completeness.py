@@ -9,6 +9,7 @@ from nilometer.prepare.completeness import aggregate, screen
 from nilometer.prepare.gaps import fill_gaps
 from nilometer.prepare.join import join
 from nilometer.prepare.preparation import Preparation
+from nilometer.prepare.thiessen import thiessen_average
 
 
 def record(values, unit, units):
@@ -54,7 +55,7 @@ def test_the_filter_beats_the_annual_cycle_and_the_smoother_beats_the_filter():
     estimates = cycle, fill_gaps(holed)[gaps], fill_gaps(holed, past_only=False)[gaps]
     errors = [float(((each - whole[gaps]) ** 2).mean()) for each in estimates]
     assert errors[0] > 1.5 * errors[1] > 1.5 * errors[2]
-    xr.testing.assert_equal(fill_gaps(holed).where(holed.notnull()), holed)
+    np.testing.assert_array_equal(fill_gaps(holed).where(holed.notnull()), holed)
 
 
 def test_no_value_depends_on_later_data():
@@ -65,6 +66,20 @@ def test_no_value_depends_on_later_data():
     first, second = (aggregate(each, "month").sel(time=slice("2006-05")) for each in (rain, changed))
     assert first[-3:].notnull().all()
     xr.testing.assert_equal(first, second)
+
+
+def test_values_that_are_mostly_estimates_are_marked():
+    series = temperatures(120)
+    assert "filled" not in aggregate(series).coords
+    series[50] = series[60:67] = np.nan
+    for months in (fill_gaps(series), aggregate(series, "month")):
+        assert np.flatnonzero(months["filled"]).tolist() == [50, *range(60, 67)]
+    assert np.flatnonzero(aggregate(series)["filled"]).tolist() == [5]
+    places = {"lat": ("station", [0.0, 0, 1, 1]), "lon": ("station", [0.0, 1, 0, 1])}
+    stations = series.expand_dims(station=list("abcd")).assign_coords(places).copy()
+    stations[1:, 50] = 20
+    region = thiessen_average(aggregate(stations, "month"))
+    assert np.flatnonzero(region["filled"]).tolist() == list(range(60, 67))
 
 
 def test_long_gaps_and_early_ones_stay_missing():
