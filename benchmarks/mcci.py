@@ -6,7 +6,7 @@ only for a few shapes at unit scale, and each sample's own is read off those.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -72,13 +72,24 @@ CASES = (
 )
 
 
+@cache
+def _simulated(resample: Resample, draws: int, *truth: float) -> Array:
+    """Always from the same random numbers, so the cases of one distribution share their simulations."""
+    return resample(np.array(truth), np.random.default_rng(0), draws)
+
+
 def coverage(case: Case, count: int, draws: int) -> float:
     """The share of `count` samples whose 97.5% interval, from so many `draws`, holds the true value."""
     truth = np.array(case.truth, float)
     estimates = case.resample(truth, np.random.default_rng(1), count)
 
     def limits(*others: float) -> list[Array]:
-        found = interval(partial(case.resample, draws=draws), [1, *others], case.statistic, confidence=0.975)
+        found = interval(
+            lambda at, _: _simulated(case.resample, draws, *at),
+            [1, *others],
+            case.statistic,
+            confidence=0.975,
+        )
         return [found.lower, found.upper]
 
     if case.resample is _exponential:
