@@ -114,6 +114,8 @@ class Job:
         targets = self.problem.targets
         ends = self.step.add(inits, targets.leads[-1] + targets.span - targets.back)
         result = self._run(folds.plan(scheme, inits, ends, first, refit), inits, present, observed=True)
+        if "filled" in self.problem.observations.array.coords:
+            result["observed"].values[...] = self.observed(result["init"].values).values
         result.attrs |= {"scheme": scheme} | ({"refit": refit} if scheme == "past-only" else {})
         if scheme == "in-sample":
             result.attrs["comment"] = (
@@ -147,12 +149,18 @@ class Job:
         return f"this forecast differs from it in: {', '.join(changed)}" if changed else None
 
     def observed(self, inits: Dates) -> xr.DataArray:
-        """What has been observed for the targets of `inits`, in the forecast's units: (init, lead, sites)."""
+        """What has been observed for the targets of `inits`, in the forecast's units: (init, lead, sites).
+
+        A value that the coordinate `filled` marks was never observed, and is missing here.
+        """
         targets, source = self.problem.targets, self.problem.observations
         inits = np.asarray(inits, "M8[D]")
         starts = self.step.add(inits[:, None], targets.leads - targets.back)
         first = min(int(np.searchsorted(source.dates, starts.min())), len(source.dates) - 1)
-        series = loading.observed_series(self.problem, source.array.isel(time=slice(first, None)))
+        array = source.array.isel(time=slice(first, None))
+        if "filled" in array.coords:
+            array = array.where(array["filled"] == 0)
+        series = loading.observed_series(self.problem, array)
         variable = Variable(targets.of(series).at(starts), ("lead", "site"), units=None)
         coords = {"init": inits.astype("M8[s]"), "lead": targets.leads}
         coords |= {str(dim): source.array[dim].values for dim in source.array.dims[1:]}

@@ -127,6 +127,9 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
     observed = roles.series(inputs["observations"], "observations", timezone)
     arrays = roles.models(inputs["model"], timezone) if "model" in inputs else {}
     own_step, own_span = _observed_period(observed, list(arrays.values()))
+    if own_step != observed.attrs["step"]:  # as a month or a season, a date may stand for another period
+        again = roles.labelled(inputs["observations"]).assign_attrs(step=own_step.value, span=own_span)
+        observed = roles.series(again, "observations", timezone)
     steps = {name: _model_step(array, own_step) for name, array in arrays.items()}
     step = settings.step or max([own_step, *steps.values()], key=list(Step).index)
     spans = [own_span, *(int(array.attrs.get("span", 1)) for array in arrays.values())]
@@ -148,7 +151,8 @@ def pose(processor: Processor[Any, Any], inputs: Mapping[str, roles.Given], sett
         models[name] = Source(array, steps[name], int(array.attrs.get("span", 1)), convert)
         _check_period(models[name], step, span, where)
     _check_period(observations, step, span, "The input 'observations'")
-    check_spacing(observations.dates, own_step, own_span, "The input 'observations'")
+    if "span" not in observed.attrs:
+        check_spacing(observations.dates, own_step, "The input 'observations'")
 
     indices = {}
     for role in sorted({"forcing", "predictor"} & set(inputs)):
@@ -197,7 +201,8 @@ def _check_period(source: Source, step: Step, span: int, where: str) -> None:
     if source.step is not step and (not finer or source.span > 1 or "init" in source.array.dims):
         raise NilometerError(
             f"{where} goes by the {source.step}, and cannot be brought to the {step}. Give inputs of one step, "
-            "and use `span` for longer targets."
+            "and use `span` for longer targets. A month or season that comes once a year needs the attributes "
+            'step = "month" and `span`.'
         )
     if source.span not in (1, span):
         raise NilometerError(
@@ -233,6 +238,11 @@ def _targets(
             raise NilometerError(
                 f"The model has {len(available)} lead(s) for this target ({', '.join(map(str, available))}). "
                 "Ask for no more than those, with `horizon`, `leads` and `span`."
+                + (
+                    f" If its values are seasons already, give it the attribute span = {span}."
+                    if span > 1
+                    else ""
+                )
             )
     else:
         leads = np.array(settings.leads or range(settings.horizon or _USUAL_HORIZON[step]))

@@ -76,13 +76,21 @@ def models(given: object, timezone: Timezone) -> dict[str, xr.DataArray]:
     return found
 
 
-def _conformed(given: object, timezone: Timezone, where: str) -> xr.DataArray:
+def labelled(given: object, where: str = "The input") -> xr.DataArray:
+    """A pandas series as an array over time; an array as it is."""
     if isinstance(given, pd.Series):
-        given = xr.DataArray(
+        return xr.DataArray(
             given.to_numpy(), {"time": given.index.to_flat_index().rename("time")}, "time", given.name
         )
     if not isinstance(given, xr.DataArray):
-        raise NilometerError(
-            f"{where} is a {type(given).__name__}, not an xarray.DataArray. Open files with `nilometer.read`."
+        mend = (
+            "Choose one of its variables"
+            if isinstance(given, xr.Dataset)
+            else "Open files with `nilometer.read`"
         )
-    return to_days(conform(given, where), timezone, where)
+        raise NilometerError(f"{where} is a {type(given).__name__}, not an xarray.DataArray. {mend}.")
+    return given
+
+
+def _conformed(given: object, timezone: Timezone, where: str) -> xr.DataArray:
+    return to_days(conform(labelled(given, where), where), timezone, where)

@@ -76,8 +76,8 @@ def _series_axis(array: xr.DataArray, where: str) -> xr.DataArray:
         where,
     )
     declared = _declared_step(array, where)
-    seasonal = declared == Step.MONTH and "span" in array.attrs
-    starts, step = period_starts(array["time"].values, declared, seasonal=seasonal)
+    span = int(array.attrs["span"]) if declared == Step.MONTH and "span" in array.attrs else None
+    starts, step = period_starts(array["time"].values, declared, span=span)
     if declared and step != declared:
         array.attrs.pop("span", None)
     array.attrs["step"] = step

@@ -36,14 +36,14 @@ class Aggregation:
         return np.asarray(size / size.sum(axis=-1, keepdims=True))
 
 
-def check_spacing(starts: Dates, step: Step, span: int, where: str) -> None:
+def check_spacing(starts: Dates, step: Step, where: str) -> None:
     """Warn of weeks, quarters and decades, which look like single days, months and years with gaps between."""
     gaps = step.between(starts[:-1], starts[1:])
     every = np.gcd.reduce(gaps) if len(gaps) >= _LEAST_REGULAR_GAPS else 1
-    if span == 1 and every not in (1, step.per_year):
+    if every not in (1, step.per_year):
         warnings.warn(
             f"{where} has a value every {every} {step}s, and each is taken for a single {step}. If it covers all "
-            f'{every}, date it by the first and give it step = "{step}" and span = {every}.',
+            f'{every}, give it step = "{step}" and span = {every}; if not, span = 1.',
             NilometerWarning,
             stacklevel=2,
         )

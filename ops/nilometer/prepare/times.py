@@ -54,11 +54,11 @@ def _plain(value: Any, monthly: bool) -> np.datetime64:
     return np.datetime64(value, "s")
 
 
-def period_starts(stamps: Array, declared: str | None, *, seasonal: bool) -> tuple[Array, str]:
+def period_starts(stamps: Array, declared: str | None, *, span: int | None) -> tuple[Array, str]:
     """The start of the period around each sorted stamp, and the step that their spacing shows.
 
     An array keeps its attributes when it is resampled, so the `declared` step only settles what
-    the spacing cannot: a single stamp, or (with `seasonal`) a month or season given once a year.
+    the spacing cannot: a single stamp, or (with a `span` of months) a month or season given once a year.
     """
     gaps = np.diff(stamps)
     if (gaps < np.timedelta64(23, "h")).any() or (declared == SUBDAILY and not len(gaps)):
@@ -70,19 +70,21 @@ def period_starts(stamps: Array, declared: str | None, *, seasonal: bool) -> tup
         return (days if step is Step.DAY else months), step.value
     if (np.diff(days) < np.timedelta64(28, "D")).any() or len(np.unique(months)) < len(months):
         return days, Step.DAY.value
-    if seasonal or len(np.unique(month_of(days))) > 1:
-        return months, Step.MONTH.value
-    return _year_starts(days, months), Step.YEAR.value
+    if span is None and _mid_year(days):
+        return days.astype("M8[Y]").astype("M8[D]"), Step.YEAR.value
+    step = Step.MONTH if span or len(np.unique(month_of(days))) > 1 else Step.YEAR
+    length, following = 12 if step is Step.YEAR else span or 1, Step.MONTH.add(months, 1)
+    apart = (Step.MONTH.between(months[:-1], months[1:]) >= length).all()
+    if apart and (Step.DAY.add(days, 1) == following).all():  # stamped with their last days
+        return Step.MONTH.add(following, -length), step.value
+    return months, step.value
 
 
-def _year_starts(days: Dates, months: Dates) -> Array:
-    """Years are stamped with their first day, their last, or (calendar years) their middle."""
-    following = Step.MONTH.add(months, 1)
-    if (Step.DAY.add(days, 1) == following).all():
-        return np.asarray(Step.YEAR.add(following, -1))
-    if month_of(days[0]) == 7 and (days == Step.DAY.add(months, 1)).any():
-        return (year_of(days) - 1970).astype("M8[Y]").astype("M8[D]")
-    return months
+def _mid_year(days: Dates) -> bool:
+    """Whether these are the middles of calendar years, and not the first or last days of years from July."""
+    years = days.astype("M8[Y]")
+    offsets = set(Step.DAY.between(Step.MONTH.add(years, 6), days).tolist())
+    return len(set(years)) == len(days) and offsets <= {-2, -1, 0, 1, 2} and offsets not in ({-1}, {0})
 
 
 def day_range(date: DateLike, name: str) -> tuple[np.datetime64, np.datetime64]:

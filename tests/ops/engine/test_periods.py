@@ -148,3 +148,18 @@ def test_without_a_horizon_a_forecast_ends_with_the_projection(init, span):
 def test_a_moving_average_of_leads_forecast_alone_is_refused():
     with pytest.raises(NilometerError, match="Use `span`"):
         nilometer.forecast("persistence", observations=noise(time=TIME), moving_average=3)
+
+
+@pytest.mark.parametrize(("last_day", "attrs"), [("YE-JUN", {}), ("YE-AUG", {"span": 3})])
+def test_a_yearly_month_or_season_may_be_dated_by_its_last_day(last_day, attrs):
+    observations = noise(time=pd.date_range("1990", periods=20, freq=last_day))
+    model = noise(init=months("1990-05", 20, 12), lead=[1]).assign_attrs(attrs)
+    result = nilometer.hindcast("raw", observations=observations, model=model, scheme="in-sample")
+    np.testing.assert_array_equal(result.observed[:, 0], observations)
+
+
+def test_filled_values_are_learned_from_and_never_scored():
+    observations = noise(time=TIME).assign_coords(filled=("time", np.arange(240) == 238))
+    result = nilometer.hindcast(RandomWalk, observations=observations, start="2009-10", horizon=1)
+    assert result.observed[:, 0].isnull().values.tolist() == [False, True, False]
+    assert result.forecast_mean[-1, 0] == observations[238]

@@ -26,6 +26,9 @@ from tests.arrays import months, noise
         (pd.date_range("2001-01", periods=5, freq="MS", tz="UTC").tz_convert("EST"), "2001-01-01", "month"),
         (pd.date_range("2001-01-01", periods=5, freq="h", tz="Asia/Tokyo"), "2000-12-31T15", "subdaily"),
         (pd.period_range("2001-01", periods=5, freq="M"), "2001-01-01", "month"),
+        (pd.to_datetime(["2003-07-01", "2004-06-30", "2005-07-01"]), "2003-01-01", "year"),
+        (pd.date_range("2001-07-01", periods=5, freq="YS-JUL"), "2001-07-01", "year"),
+        (pd.date_range("2001-06-30", periods=5, freq="YE-JUN"), "2000-07-01", "year"),
         ([622, 623, 624], "0622-01-01", "year"),
         ([cftime.Datetime360Day(2299, month, 16) for month in (1, 2, 3)], "2299-01-01", "month"),
         ([cftime.Datetime360Day(2299, month, 30) for month in (1, 2, 3)], "2299-01-01", "month"),
@@ -47,9 +50,9 @@ def test_years_from_a_groupby_and_dates_from_pandas_are_time():
 @pytest.mark.filterwarnings("error")
 def test_quarters_do_not_pass_for_months_unnoticed():
     with pytest.warns(NilometerWarning, match="every 3 months.*span = 3"):
-        check_spacing(months("2001-01", 12, 3), Step.MONTH, 1, "It")
-    for every, span in ((1, 1), (3, 3), (12, 1)):
-        check_spacing(months("2001-01", 12, every), Step.MONTH, span, "It")
+        check_spacing(months("2001-01", 12, 3), Step.MONTH, "It")
+    for every in (1, 12):
+        check_spacing(months("2001-01", 12, every), Step.MONTH, "It")
 
 
 def test_a_step_left_over_from_before_resampling_is_not_believed():

@@ -218,6 +218,13 @@ def test_a_bound_at_zero_leaves_the_rain_of_aliartos_unbiased_or_warns(data):
         forecast(rain[-240:], horizon=1, options={"lower": 0, "recipe": "paper"})
 
 
+def test_a_stored_fit_keeps_its_bounds(nile, tmp_path):
+    asked = {"options": {"lower": 450}, "horizon": 2}
+    nilometer.fit("hk", observations=nile, **asked).save(tmp_path / "fit")
+    stored = forecast(nile, fit=nilometer.Fit.load(tmp_path / "fit"), **asked)
+    xr.testing.assert_allclose(stored, forecast(nile, **asked))
+
+
 def test_a_straight_line_still_gets_a_finite_forecast():
     for process in ("hk", "ar1"):
         result = forecast(np.arange(300.0), options={"process": process})
