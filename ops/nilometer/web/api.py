@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable, Coroutine
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
@@ -17,7 +18,9 @@ from nilometer.web.chances import chance_above
 from nilometer.web.points import Forecasts, NotPublishedError, Shelf
 from nilometer_plugins.api import Array, Flag, NilometerError
 from nilometer_storage import Store, StoreError
+from nilometer_storage.files import LocalFiles
 
+Answer = TypeVar("Answer")
 Name = Annotated[str, Path(pattern=r"^\w[\w-]{0,63}$")]
 _BY_LEAD = {"mean": "forecast_mean", "std": "forecast_std", "quantiles": "forecast_quantile"} | {
     name: name for name in ("prob_below", "prob_normal", "prob_above", "tercile_lower", "tercile_upper")
@@ -107,23 +110,18 @@ def routes(store: Callable[[], Store]) -> APIRouter:
         return answers.IssueDetail(**facts | _issue(found, row))
 
     @api.get("/{product}/forecast")
-    def forecast(product: Name, query: Annotated[answers.PointQuery, Query()]) -> answers.PointForecast:
+    async def forecast(product: Name, query: Annotated[answers.PointQuery, Query()]) -> answers.PointForecast:
         """The forecast for one place."""
-        point = _Point(shelf.get(store(), product), query)
-        columns = {key: _plain(point.read(name)) for key, name in _BY_LEAD.items()}
-        leads = point.rows(columns | {"thresholds": point.thresholds()})
-        probabilities = point.found.axes["probability"].tolist()
-        return answers.PointForecast(**point.heading(), probabilities=probabilities, leads=leads)
+        return await _briefly(store(), lambda at: _Point(shelf.get(at, product), query).forecast())
 
     @api.get("/{product}/exceedance")
-    def exceedance(product: Name, query: Annotated[answers.ExceedanceQuery, Query()]) -> answers.Exceedance:
+    async def exceedance(
+        product: Name, query: Annotated[answers.ExceedanceQuery, Query()]
+    ) -> answers.Exceedance:
         """The chance of more than `value` at one place, from the stored quantiles."""
-        point = _Point(shelf.get(store(), product), query)
-        quantiles = point.read("forecast_quantile").T
-        least, most = chance_above(point.found.axes["probability"], quantiles, query.value)
-        columns = {"probability": np.where(least == most, least, np.nan), "at_least": least, "at_most": most}
-        leads = point.rows({key: _plain(values.round(6)) for key, values in columns.items()})
-        return answers.Exceedance(**point.heading(), value=query.value, leads=leads)
+        return await _briefly(
+            store(), lambda at: _Point(shelf.get(at, product), query).exceedance(query.value)
+        )
 
     @api.get("/{product}/scores")
     def scores(product: Name, query: Annotated[answers.ScoresQuery, Query()]) -> answers.Scores:
@@ -143,6 +141,11 @@ def routes(store: Callable[[], Store]) -> APIRouter:
     return api
 
 
+async def _briefly(store: Store, work: Callable[[Store], Answer]) -> Answer:
+    """On a disk, a point takes less time to read than threads lose in taking turns; elsewhere it must wait."""
+    return work(store) if isinstance(store.files, LocalFiles) else await run_in_threadpool(work, store)
+
+
 class _Point:
     """One issue at one place."""
 
@@ -151,6 +154,18 @@ class _Point:
         self.at = {"init": found.issue(query.init)} | found.site(query.station, query.lat, query.lon)
         if self.lead is not None and self.lead not in (leads := found.axes["lead"].tolist()):
             raise NotPublishedError(f"There is no lead {self.lead}. Choose from {leads[0]} to {leads[-1]}.")
+
+    def forecast(self) -> answers.PointForecast:
+        columns = {key: _plain(self.read(name)) for key, name in _BY_LEAD.items()}
+        leads = self.rows(columns | {"thresholds": self.thresholds()})
+        probabilities = self.found.axes["probability"].tolist()
+        return answers.PointForecast(**self.heading(), probabilities=probabilities, leads=leads)
+
+    def exceedance(self, value: float) -> answers.Exceedance:
+        least, most = chance_above(self.found.axes["probability"], self.read("forecast_quantile").T, value)
+        columns = {"probability": np.where(least == most, least, np.nan), "at_least": least, "at_most": most}
+        leads = self.rows({key: _plain(values.round(6)) for key, values in columns.items()})
+        return answers.Exceedance(**self.heading(), value=value, leads=leads)
 
     def read(self, name: str) -> Array:
         return self.found.at(name, self.at)
