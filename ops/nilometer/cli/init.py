@@ -16,7 +16,10 @@ def init(
     ] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the templates, and write nothing.")] = False,
 ) -> None:
-    """Write a commented nilometer.toml for live providers."""
+    """Write a commented nilometer.toml for live providers.
+
+    It forecasts global temperature, and has the other templates as comments, unless --template chooses.
+    """
     from nilometer.config.starter import templates, write_starter
 
     if listing:

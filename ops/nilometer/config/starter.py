@@ -4,7 +4,8 @@ Each `templates/NAME.toml` is one ready product with its sources, and its first 
 are written one after another, so no two may define a source or product of the same name.
 """
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Collection
 from importlib.resources import files
 from pathlib import Path
 
@@ -24,6 +25,10 @@ store = "store"                  # a folder, or any fsspec URL such as s3://buck
 title = "Forecast bulletin"
 schedule = "0 8 20 * *"          # cron: minute, hour, day, month, weekday
 """
+FIRST = "global-temperature"
+OTHERS = (
+    '# More products follow. Take the first "# " off each line of one, and set its region, ids or files.\n'
+)
 
 
 def templates() -> dict[str, str]:
@@ -32,18 +37,24 @@ def templates() -> dict[str, str]:
     return {f.name.removesuffix(".toml"): f.read_text("utf-8") for f in found if f.name.endswith(".toml")}
 
 
-def write_starter(folder: Path, names: Iterable[str] = ()) -> Path:
-    """Write `nilometer.toml` from the named templates, or from all. An existing file is never replaced."""
+def write_starter(folder: Path, names: Collection[str] = ()) -> Path:
+    """Write `nilometer.toml` from the named templates. An existing file is never replaced.
+
+    Without names it has the first product, which needs no choices, and the others as comments.
+    """
     known, path = templates(), folder / "nilometer.toml"
-    chosen = list(dict.fromkeys(names)) or list(known)
+    chosen = list(dict.fromkeys(names)) or [FIRST]
     for name in chosen:
         if name not in known:
             raise NilometerError(f"Unknown template '{name}'. {suggestion(name, known)}")
     if path.exists():
         raise NilometerError(f"{path} exists, and is left as it is. Choose another folder, or remove it.")
+    tables = [known[name] for name in chosen]
+    if not names:
+        tables += [OTHERS, *(textwrap.indent(text, "# ") for name, text in known.items() if name != FIRST)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text("\n\n".join([HEAD, *(known[name] for name in chosen)]), "utf-8")
+        path.write_text("\n\n".join([HEAD, *tables]), "utf-8")
     except OSError as error:
         raise NilometerError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
     return path

@@ -162,7 +162,7 @@ def _labelled(array: xr.DataArray, dim: str, name: str) -> xr.DataArray:
 def _area_mean(array: xr.DataArray) -> xr.DataArray:
     if "lat" not in array.dims:
         raise NilometerError("It is no grid, so it has no `area_mean`. For stations, set `prepare.thiessen`.")
-    area = np.cos(np.deg2rad(array["lat"])) * array.notnull()
+    area = array.notnull() * array["lat"].copy(data=np.cos(np.deg2rad(array["lat"].values)))
     covered = area.sum(("lat", "lon"))
     usual = covered.where(covered > 0).compute().median()
     mean = (array * area).sum(("lat", "lon")) / covered.where(covered >= _LEAST_AREA * usual)

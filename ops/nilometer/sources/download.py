@@ -58,7 +58,7 @@ class Address(Provider):
         fields = " ".join(DATE_FIELD.findall(source.url))
         unit = "M8[D]" if "DD" in fields else "M8[M]" if "MM" in fields else "M8[Y]"
         first, last = np.array([visit.since, visit.end]).astype(unit)
-        dates = np.append(np.arange(first, last), last)
+        dates: Array = np.append(np.arange(first, last), last)
         if len(dates) > MAX_FILES:
             raise NilometerError(
                 f"it names over {MAX_FILES:,} files, which is the limit. Set a later `since`."

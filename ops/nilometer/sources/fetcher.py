@@ -27,8 +27,6 @@ from nilometer_storage import Store
 
 _KEPT_REVISIONS = 20
 _TOLD_PROBLEMS = 3
-_CHOICES = {"id", "models", "months", "group", "first_guess", "preliminary"}
-"""Options of providers that choose among parts, and do not change what is in one."""
 logger = logging.getLogger(__name__)
 
 
@@ -193,7 +191,7 @@ def probe(name: str, source: Source, registry: Registry) -> str:
 def _identity(source: Source, provider: Provider, id: str) -> str:
     """Changes with the keys that make a strand another record, for which the last one is no stand-in."""
     facts: list[object] = [source.provider or source.url, id, source.accumulate]
-    facts.append(provider.options.model_dump(mode="json", exclude=_CHOICES))
+    facts.append(provider.options.model_dump(mode="json", exclude=set(provider.choosing)))
     if source.accumulate:
         facts += [source.variable, {key: source.reader_options.get(key) for key in ("region", "station")}]
     elif provider.archives_values:

@@ -25,6 +25,7 @@ from nilometer_storage import Store, StoreError
 BUNDLE_FROM, UNBUNDLED = 40, 8
 """Once a record has so many small files, all but the newest few become one, so that a cycle opens few."""
 _BUNDLE_BYTES = 2**27
+_LOOKED_AT_BYTES = 2**24
 _ABSENT_DAYS = 7
 """How soon a gap within a record is asked for again."""
 _PROBED_PARTS = 12
@@ -56,10 +57,11 @@ class Harvest:
         self._before = self.strand.model_copy(update={"asked": dict(self.strand.asked)})
         self._pieces: dict[str, Piece] = {piece["key"]: piece for piece in self.strand.pieces}
         try:
-            self._forget_lost_files()
             with _about(self.source.url):
                 parts = list(self.provider.parts(self.visit, self.id))
             (self._ask_newest if newest_only else self._ask_all)(parts)
+            if self._forget_lost_files():
+                self._ask_all(parts)
             self._adopt(parts)
         except NilometerError as error:
             self.problems.append(str(error))
@@ -233,17 +235,22 @@ class Harvest:
                 file = self._archive(Path(folder, "values"), url, snapshot=True)
             self._pieces |= {each["key"]: {**each, "file": file} for each in loose[:count]}
 
-    def _forget_lost_files(self) -> None:
-        """A file that has gone from the archive, or is damaged there, is fetched again if it can be."""
-        for file in self._files():
+    def _forget_lost_files(self) -> bool:
+        """Whether any had gone from the archive, or was damaged there, and can be fetched again.
+
+        Looking means reading them all, so a large record is looked at only when it is about to be read.
+        """
+        files, lost = self._files(), []
+        idle = files == self.strand.files and sum(file["size"] for file in files) > _LOOKED_AT_BYTES
+        for file in () if idle or self.source.accumulate else files:
             try:
                 self.store.inputs.path(file["sha256"])
             except StoreError:
-                if self.source.accumulate:  # it cannot be: that is for the operator to know
-                    raise
-                lost = {key for key, piece in self._pieces.items() if piece["file"] == file}
-                self._pieces = {key: piece for key, piece in self._pieces.items() if key not in lost}
-                self.strand.asked = {key: each for key, each in self.strand.asked.items() if key not in lost}
+                lost += [key for key, piece in self._pieces.items() if piece["file"] == file]
+        for key in lost:
+            del self._pieces[key]
+            self.strand.asked.pop(key, None)
+        return bool(lost)
 
 
 def _split(array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
@@ -252,7 +259,9 @@ def _split(array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         yield str(array["time"].values[0]), array
         return
     for init in quality.filled(array):
-        run = array.sel(init=[init]).dropna("lead", how="all")
+        run = array.sel(init=[init])
+        leads = quality.filled(run.transpose("lead", ...))
+        run = run.sel(lead=slice(leads[0], leads[-1]))
         yield str(init), run.dropna("member", how="all") if "member" in run.dims else run
 
 

@@ -17,6 +17,7 @@ _TEMPERATURES = {"degC": (-100, 70), "K": (-100, 350), "degF": (-150, 160)}
 _MOST = {"precipitation": 30_000, "discharge": 1e6}
 """In mm, mm/day or m3/s."""
 _NEVER_ALL_DRY_SQUARE_DEGREES = 900
+_NEVER_ALL_DRY_PERIODS = 60
 _WET_MM = 10
 _WET_YEARS = 5
 
@@ -85,6 +86,13 @@ def check_record(new: xr.DataArray, old: xr.DataArray | None, source: Source) ->
             f"it shrank from {counts[0]:,} {'runs' if 'init' in new.dims else 'values'} up to {_day(before[-1])} "
             f'to {counts[1]:,} up to {_day(stamps[-1])}. If that is meant, set accept = ["shrinking"].'
         )
+    if "shrinking" not in source.accept and "init" in new.dims:
+        had, has = xr.align(old.count(old.dims[1:]).compute(), new.count(new.dims[1:]).compute())
+        if len(thinned := had["init"].values[has < _LEAST_KEPT * had]):
+            raise RefusedError(
+                f"its run of {_day(thinned[0])} shrank: it has fewer values than before. If that is meant, set "
+                'accept = ["shrinking"].'
+            )
     one, two = _overlap(old, new)
     if (
         "rescaling" not in source.accept
@@ -130,7 +138,9 @@ def _first_zero_field(array: xr.DataArray) -> str | None:
     if unit and unit.quantity == "precipitation" and area < _NEVER_ALL_DRY_SQUARE_DEGREES:
         wet = most * unit.scale * (1 if unit.per else 30) > _WET_MM
         monthly, months = array.attrs.get("step") == Step.MONTH, month_of(stamps)
-        for month in np.unique(months[zero]) if (most > 0).any() else ():
+        for month in (
+            np.unique(months[zero]) if (most > 0).any() or len(most) < _NEVER_ALL_DRY_PERIODS else ()
+        ):
             others = wet[(months == month) & (most > 0)]
             dry = zero & (months == month)
             zero = zero & (~dry | (monthly and len(others) >= _WET_YEARS * dry.sum() and others.all()))

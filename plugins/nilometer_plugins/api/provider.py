@@ -112,6 +112,8 @@ class Provider(ABC):
     """Headers that are sent if the `${VARIABLE}` in them is set in the environment."""
     dimension: ClassVar[str] = "station"
     """What `ids` lists."""
+    choosing: ClassVar[tuple[str, ...]] = ("id", "models")
+    """The options that only choose among parts. A change of any other has the record fetched anew."""
     archives_values: ClassVar[bool] = False
     """Whether to archive what is read of each part, and not its file. `Part.options` and `refine` need it."""
     absent_as_page: ClassVar[bool] = False

@@ -42,7 +42,7 @@ def listed(visit: Visit, folder: str, pattern: str) -> list[re.Match[str]]:
 
 def months(visit: Visit, first: str | np.datetime64) -> Iterator[tuple[Any, float]]:
     """Each month that has ended, from `first` on, as a date, with the days between looks at its file."""
-    start, now = np.datetime64(first, "M"), visit.today.astype("M8[M]")
+    start, now = np.datetime64(str(first), "M"), visit.today.astype("M8[M]")
     start = start if visit.since is None else max(start, visit.since.astype("M8[M]"))
     for month in np.arange(start, (visit.end + np.timedelta64(1, "D")).astype("M8[M]")):
         yield month.item(), 0.25 if now - month <= np.timedelta64(3, "M") else SETTLED_DAYS
@@ -64,7 +64,7 @@ def paged(
     """A `Part.write` that gathers the list `items` of every page; `following` finds the next in a page."""
 
     def write(url: str, path: Path) -> None:
-        gathered, seen, query = [], set(), params
+        gathered, seen, query = list[Any](), set[str](), params
         while url not in seen and len(seen) < MOST_PAGES:
             seen.add(url)
             page = json_at(visit, url, query)

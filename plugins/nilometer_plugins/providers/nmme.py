@@ -174,6 +174,7 @@ class Cpc(_Nmme):
 
     name = "nmme-cpc"
     options_model = CpcOptions
+    choosing = ("models", "months")
     url = "https://ftp.cpc.ncep.noaa.gov"
     credit = f"{_CREDIT}, served by the NOAA Climate Prediction Center"
 

@@ -83,6 +83,7 @@ class Cnrfc(Provider):
 
     name = "cnrfc"
     options_model = CnrfcOptions
+    choosing = ("id", "group")
     url = "https://www.cnrfc.noaa.gov/csv"
     credit = "California Nevada River Forecast Center, NOAA National Weather Service"
     terms = US_GOVERNMENT
@@ -93,7 +94,9 @@ class Cnrfc(Provider):
         kind, options = f"hefs_csv_{self.options.resolution}", {"station": id}
         if self.options.group and visit.since is None:
             raise NilometerError("`group` needs `since`, the day of the first run to fetch. Add it.")
-        for day in np.arange(visit.since, visit.today) if self.options.group else ():
+        for day in (
+            np.arange(visit.since, visit.today) if self.options.group and visit.since is not None else ()
+        ):
             name = f"{day.item():%Y%m%d}12_{self.options.group}_{kind}.zip"
             yield Part(name, f"{visit.url}/{name}", recheck_days=NEVER, optional=True, options=options)
         yield Part("latest", f"{visit.url}/{id}_{kind}.csv", options=options)

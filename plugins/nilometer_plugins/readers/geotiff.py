@@ -66,7 +66,7 @@ class GeoTiff(Reader):
                 if image.count != 1 or image.width * image.height > MAX_VALUES:
                     raise NilometerError(f"it has several bands, or over {MAX_VALUES:,} cells. Split it.")
                 (lat, lon), raw = centres(image), image.read(1, masked=True)
-                values = np.ma.masked_equal(raw, -9999).astype(np.float32).filled(np.nan)
+                values = np.where(raw.data == -9999, np.nan, raw.astype(np.float32).filled(np.nan))
                 values = values * np.float32(image.scales[0]) + np.float32(image.offsets[0])
                 units = "mm" if "chirp" in name else image.units[0]
         except rasterio.errors.RasterioIOError:

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from nilometer_plugins.api import Array, File, NilometerError, Reader
+from nilometer_plugins.api import Array, File, NilometerError, Reader, ReaderOptions
 from nilometer_plugins.readers._json import document, mentions
 
 if TYPE_CHECKING:
@@ -65,6 +65,15 @@ def _members(given: Any) -> Iterator[Any]:
             yield from _members(each)
 
 
+class CnrfcOptions(ReaderOptions):
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, if a spreadsheet has respelt the dates."""
+    date_format: str | None = None
+    """Their spelling, in the codes of `strptime`."""
+    earliest_year: int | None = None
+    """Years of two digits fall in the hundred years from this one."""
+
+
 class Cnrfc(Reader):
     """The CNRFC's flows in kcfs: an ensemble run, or else a deterministic series for each point.
 
@@ -72,7 +81,8 @@ class Cnrfc(Reader):
     """
 
     name = "cnrfc"
-    _start = re.compile(r'^\W*GMT[" ]*([,;\t]).*\n\s*?[" ]*\1[" ]*[A-Z]{3,4}\b', re.M | re.I)
+    options_model = CnrfcOptions
+    _start = re.compile(r'^\W*GMT[" ]*([,;\t]).*\n\s*?[" ]*\1[" ]*(QINE|SQME|SQIN)\b', re.M | re.I)
 
     def recognises(self, file: File) -> bool:
         return bool(self._start.search(file.opening)) or bool(re.match(r"GMT(,\w{4,7}){999}", file.opening))
@@ -87,22 +97,28 @@ class Cnrfc(Reader):
         for row in rows:
             if len(row) < width or any(row[width:]):
                 raise NilometerError(f"the row {row[0]!r} is cut short or too long. Fetch it again.")
-        return [[cell.replace(",", ".") for cell in row[:width]] for row in rows]
+        return [[row[0], *(cell.replace(",", ".") for cell in row[1:width])] for row in rows]
 
     def variables(self, file: File) -> list[str]:
-        return list(dict.fromkeys(file.parsed(self._rows)[1][1:]))
+        return list(dict.fromkeys(filter(None, file.parsed(self._rows)[1][1:])))
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         import pandas as pd
 
         from nilometer_plugins.readers._records import assemble
+        from nilometer_plugins.readers.table import dates
+        from nilometer_plugins.readers.table.cells import Column
 
         name = self.choose(variable, self.variables(file))
         points, parameters, *rows = file.parsed(self._rows)
         if len(rows) < 2:
             raise NilometerError("it has fewer than two rows of values. Fetch it again.")
         chosen = np.flatnonzero(np.array(parameters) == name)
-        stations, stamps = np.array(points)[chosen], _utc([row[0] for row in rows])[:, None]
+        times = Column(points[0], np.array([row[0] for row in rows], object), np.arange(len(rows)) + 3)
+        stations, stamps = (
+            np.array(points)[chosen],
+            dates.in_utc(dates.stamps(times, self.options), None)[:, None],
+        )
         try:
             values = np.array([[row[place] or "nan" for place in chosen] for row in rows], float)
         except ValueError as error:
@@ -121,7 +137,7 @@ class Cnrfc(Reader):
             }
         array = assemble(labels | {"station": stations}, values, mend="Fetch it again.")
         array = array.drop_sel(lead=-1) if daily and members.any() else array  # the day before the issue
-        flow = name.upper() in ("QINE", "SQME", "SQIN", "QME")
+        flow = name.upper() in ("QINE", "SQME", "SQIN")
         return _named(array, name, "kcfs" if flow else "", "day" if daily else "subdaily")
 
 

@@ -66,4 +66,4 @@ def _places(file: File) -> list[Any]:
 
 
 def _keys(place: Any) -> list[re.Match[str]]:
-    return [found for key in place["daily"] if key != "time" and (found := _KEY.fullmatch(key))]
+    return [found for key in sorted(place["daily"]) if key != "time" and (found := _KEY.fullmatch(key))]

@@ -61,7 +61,8 @@ def test_it_reads_however_an_editor_saved_it(tmp_path, encoding):
 
 
 def test_all_templates_load_together_and_fit_their_processors(tmp_path):
-    config = load(write_starter(tmp_path))
+    assert list(load(write_starter(tmp_path / "plain")).products) == ["global-temperature"]
+    config = load(write_starter(tmp_path, templates()))
     assert len(config.products) >= len(templates())
     for name, each in config.products.items():
         assert Cycle(config).processor(name).name == each.processor

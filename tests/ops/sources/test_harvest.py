@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import nilometer
 from nilometer.registry import Registry, installed
 from nilometer.sources import Fetcher, Source, hashes_in_use, source_state
-from nilometer_plugins.api import NilometerError, NilometerWarning
+from nilometer_plugins.api import Flag, NilometerError, NilometerWarning
 from nilometer_storage import Store
 from tests.ops.sources import layouts
 from tests.ops.sources.layouts import DAY, days, months, wetness
@@ -285,3 +286,17 @@ class TestGrids:
         np.testing.assert_allclose(final, early + 2, rtol=1e-6)
         assert (final.size, final.count()) == (16, 15)
         assert sum(request.sent for request in server.requests if request.status == 206) < len(whole) / 10
+
+
+def test_a_run_that_comes_without_a_lead_is_flagged_there_and_completed_later(server, tmp_path):
+    keys, whole = {"provider": "cnrfc", "id": "FOLC1"}, layouts.cnrfc_file("2026-10-15")
+    dates = days("2016-01-01", "2026-10-14")
+    gauge = xr.DataArray(layouts.flow(dates), {"time": dates}, attrs={"units": "cfs"})
+    for content, flag in ((whole.replace(b"17.0,17.1", b","), Flag.TOO_LITTLE_DATA), (whole, 0)):
+        server.routes["/FOLC1_hefs_csv_daily.csv"] = content
+        runs = fetch(server.url, tmp_path, "2026-10-15", **keys).array
+        issue = nilometer.forecast("raw", observations=gauge, model=runs, horizon=3)
+        assert issue["flag"].values.tolist() == [[0, flag, 0]]
+    server.routes["/FOLC1_hefs_csv_daily.csv"] = whole[: whole.index(b"2026-10-18")]
+    kept = fetch(server.url, tmp_path, "2026-10-15", **keys)
+    assert ("run of 2026-10-15 shrank" in kept.stale, kept.array.identical(runs)) == (True, True)
