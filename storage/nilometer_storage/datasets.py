@@ -105,7 +105,7 @@ class DatasetStore(ZarrStore):
                 new.create(files)
                 return
             new.commit(files)
-            in_use = new.keys() | new.settle(files).keys() | (old.keys() - old.entries().keys())
+            in_use = new.keys() | new.settle(files, old).keys() | (old.keys() - old.entries().keys())
             for key in set(files.list()) - in_use:
                 files.delete(key)
 

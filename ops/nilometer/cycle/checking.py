@@ -39,7 +39,7 @@ def findings(config: Config, *, online: bool, checksums: bool = False) -> Iterat
         for name, source in config.sources.items():
             if online and source.provider:  # all that it has may be gigabytes
                 yield _tried(f"source {name}", partial(probe, name, source, config.registry))
-            elif online or not (source.provider or "://" in source.url):
+            elif online or not source.is_remote:
                 yield (finding := _tried(f"source {name}", partial(_source, cycle, name)))
                 read |= {name} if finding.fine else set()
             else:

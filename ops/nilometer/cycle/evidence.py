@@ -116,4 +116,5 @@ def score_live(cycle: Cycle, name: str, job: Job) -> None:
             period="all",
             resamples=0,
         )
+        scores = scores.drop_vars([each for each in scores.data_vars if "init_month" in scores[each].dims])
         stored.replace(scores.assign_attrs(labels(cycle, name), scheme="live", fingerprint=basis))

@@ -52,17 +52,18 @@ def carry_out(
         with tempfile.TemporaryDirectory(prefix="nilometer-", ignore_cleanup_errors=True) as scratch:
             worker = _Worker(order, config, left, scratch)
             try:
-                while left and worker.code is None:
-                    name = left.pop(0)
-                    outcome = Outcome(name)
-                    with outcome.catching():
-                        found = worker.wait_for(name, config, report)
-                        outcome.error = found if isinstance(found, str) else None
-                    if outcome.error:
-                        worker.stop()
-                        outcome.close(config.store, record=order.step is run_product)
-                    yield found if not outcome.error and isinstance(found, Outcome) else outcome
-                worker.pipe.poll(10 if worker.code is None else 0)  # it leaves a Dask cluster in good order
+                while left:
+                    name, began = left.pop(0), time.monotonic()
+                    if isinstance(found := worker.wait_for(name, config, report), Outcome):
+                        yield found
+                        continue
+                    worker.stop()  # which frees the product's lock
+                    outcome = Outcome(name, error=found, seconds=round(time.monotonic() - began, 3))
+                    outcome.close(config.store, record=order.step is run_product)
+                    yield outcome
+                    break
+                else:
+                    worker.pipe.poll(10)  # it leaves a Dask cluster in good order
             finally:
                 worker.stop()
 

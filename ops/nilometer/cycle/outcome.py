@@ -30,7 +30,7 @@ class Outcome:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     waiting: str | None = None
-    """The next issue whose inputs have not come, and what it lacks."""
+    """What the newest scheduled issue lacks, if it waits for its inputs."""
     stale: dict[str, str] = field(default_factory=dict)
     """The sources that cannot be fetched or are far behind, and why."""
     busy: bool = False
@@ -56,7 +56,7 @@ class Outcome:
         if self.error:
             return "failed"
         done = f"nothing due; the newest issue is of {self.newest}" if self.newest else "nothing due yet"
-        return f"{done}; {self.waiting}" if self.waiting else done
+        return f"{done}; the next waits, as {self.waiting}" if self.waiting else done
 
     @contextlib.contextmanager
     def catching(self) -> Iterator[None]:

@@ -133,8 +133,7 @@ def _reconcile(cycle: Cycle, forecasts: ForecastStore, outcome: Outcome) -> None
 def _note_delays(cycle: Cycle, plan: Plan, outcome: Outcome) -> None:
     unfetched = cycle.stale_sources(outcome.product)
     outcome.stale = {source: f"It has {what}." for source, what in plan.stale.items()} | unfetched
-    for init, lacks in sorted(plan.waiting.items())[:1]:
-        outcome.waiting = f"that of {init} waits, as {in_words(lacks)}" if lacks else None
+    outcome.waiting = in_words(plan.waiting[max(plan.waiting)]) or None if plan.waiting else None
     endless = cycle.config.products[outcome.product].deadline_hours is None
     for source, reason in unfetched.items():
         if endless and plan.waiting and not len(plan.due):  # what is awaited may be just what is not fetched

@@ -95,7 +95,7 @@ def product_status(config: Config, name: str, now: datetime) -> Status:
     if status.overdue and not status.error:
         waiting = status.outcome and status.outcome.waiting
         status.warnings.append(
-            f"The issue of {status.overdue} is overdue; {waiting}."
+            f"The issue of {status.overdue} is overdue, as {waiting}."
             if waiting
             else f"The issue of {status.overdue} is overdue. If `nilometer run` does not make it, its data have not "
             "come: `nilometer check --online` shows where each source ends."

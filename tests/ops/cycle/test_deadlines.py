@@ -40,7 +40,7 @@ def test_late_observations_are_awaited_and_then_done_without(folder):
     cycle(path, "2026-05-15T06:00")
     waiting = cycle(path, "2026-06-17T05:58")
     assert (waiting.published, waiting.error, waiting.stale) == ([], None, {})
-    assert "2026-06-01 waits, as the source 'gauge' has no observations from 2026-05-01" in waiting.summary
+    assert "the next waits, as the source 'gauge' has no observations from 2026-05-01" in waiting.summary
     late = cycle(path, "2026-06-17T06:00")
     assert (late.published, list(late.stale)) == (["2026-06-01"], ["gauge"])
     assert flagged(path, Flag.OBSERVATIONS_LATE) == [False, True]

@@ -65,8 +65,8 @@ def test_a_processor_that_hangs_swells_or_dies_fails_only_its_own_product(folder
     limits = {"hangs": "timeout_minutes = 0.2", "swells": "memory_gb = 0.6", "crashes": "", "exits": ""}
     path = configure(folder, SERVICE, SOURCE, *(product(n, n, more=limits[n]) for n in limits), product())
     done = subprocess.run(RUN, cwd=folder, capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, len(limits)), done.stderr
     errors = dict(line.split(": ", 2)[1:] for line in done.stderr.splitlines())
-    assert (done.returncode, list(errors)) == (1, list(limits)), done.stderr
     assert "no progress for 0.2 minutes while forecasting from 2026-06-01" in errors["hangs"]
     assert "more than 0.6 GB" in errors["swells"]
     assert "was killed" in errors["crashes"]
