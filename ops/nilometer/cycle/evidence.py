@@ -77,8 +77,10 @@ class Evidence:
             cycle.report(f"{name}: hindcasting")
             job = cycle.prepare(name, init, "hindcasting").job
             hindcast = job.hindcast(asked.scheme, asked.start, asked.end, asked.refit)
-            cycle.report(f"{name}: scoring the hindcast")
-            self._scores = verify(hindcast).assign_attrs(attrs)
+            cycle.report(scoring := f"{name}: scoring the hindcast")
+            self._scores = verify(hindcast, progress=lambda done, total: cycle.report(scoring)).assign_attrs(
+                attrs
+            )
         except NilometerError as error:
             self._scores, self._in_use = None, {}
             message = f"There is no hindcast, so forecasts are marked as without demonstrated skill. {error}"

@@ -91,6 +91,8 @@ class _Worker:
         """The product's outcome, or why it has none."""
         product, doing, looked = config.products[name], "starting", 0.0
         limit = 1e9 * product.memory_gb if product.memory_gb else 0.75 * psutil.virtual_memory().total
+        patience = max(60 * product.timeout_minutes, _START_SECONDS) + 60  # a paused process feels no alarm
+        heard = time.monotonic()
         while True:
             try:
                 message = self.pipe.recv() if self.pipe.poll(_LOOK_SECONDS) else None
@@ -100,7 +102,9 @@ class _Worker:
                 return message
             if message:
                 report(message)
-                doing = message.removeprefix(f"{name}: ")
+                doing, heard = message.removeprefix(f"{name}: "), time.monotonic()
+            if time.monotonic() - heard > patience:
+                return _why_it_ended(-signal.SIGALRM, doing, product.timeout_minutes)
             if time.monotonic() - looked >= _LOOK_SECONDS:
                 if self._has_ended():  # and a child of it holds the pipe open
                     break

@@ -3,8 +3,7 @@
 import ipaddress
 import os
 from pathlib import Path
-
-import httpx
+from urllib.parse import urlsplit
 
 from nilometer.reading.files import label
 from nilometer_plugins.api import NilometerError
@@ -25,17 +24,18 @@ _DEFAULTS = {
 }
 
 
+def home_of(config_path: Path) -> Path:
+    """Prefect's home: beside the configuration, unless it has one."""
+    return Path(os.environ.get("PREFECT_HOME") or config_path.parent / ".nilometer" / "prefect").expanduser()
+
+
 def configure(config_path: Path) -> Path:
-    """Turn telemetry off, and give Prefect a home beside the configuration unless it has one. Returns that."""
-    os.environ.update(_TELEMETRY_OFF)
-    for name, value in (
-        _DEFAULTS | {"PREFECT_HOME": str(config_path.parent / ".nilometer" / "prefect")}
-    ).items():
+    """Turn telemetry off, and make Prefect's home. Returns that."""
+    home = home_of(config_path)
+    os.environ.update(_TELEMETRY_OFF, PREFECT_HOME=str(home))
+    copy_of_ui = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}  # the package may be read-only
+    for name, value in (_DEFAULTS | copy_of_ui).items():
         os.environ.setdefault(name, value)
-    home = Path(os.environ["PREFECT_HOME"]).expanduser()
-    os.environ.setdefault(
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY", str(home / "ui")
-    )  # the package may be read-only
     if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
         os.environ.setdefault("PREFECT_API_AUTH_STRING", password)
     try:
@@ -47,6 +47,8 @@ def configure(config_path: Path) -> Path:
 
 def answers(api_url: str) -> bool:
     """Whether anything serves that address. A server that wants a key or password does."""
+    import httpx
+
     local = is_loopback(httpx.URL(api_url).host)
     try:
         return httpx.get(f"{api_url.rstrip('/')}/health", timeout=10, trust_env=not local).status_code < 500
@@ -86,8 +88,8 @@ def external_api() -> str | None:
         return None
     where = f"The Prefect server in PREFECT_API_URL ({label(url)})"
     try:
-        host = httpx.URL(url).host
-    except httpx.InvalidURL:
+        host = urlsplit(url).hostname if urlsplit(url).port != 0 else ""
+    except ValueError:
         host = ""
     if not host:
         raise NilometerError(f"{where} has no valid address. Give one such as http://127.0.0.1:4200/api.")

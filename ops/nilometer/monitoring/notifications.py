@@ -16,6 +16,7 @@ from typing import Any
 from nilometer.config import Config
 from nilometer.cycle.outcome import Outcome, last_outcome, read_note
 from nilometer.cycle.provenance import digest
+from nilometer.daemon.environment import home_of
 from nilometer.monitoring.events import BULLETIN, Event, flood_warning, newest_bulletin, troubles
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import LockedError, Store, StoreError
@@ -32,7 +33,7 @@ def notify(config: Config, fresh: Iterable[Outcome] = (), now: datetime | None =
     if not any(config.notify.model_dump().values()):
         return []
     fresh, faults = [outcome for outcome in fresh if not outcome.busy], list[str]()
-    beside = Store(config.path.parent / ".nilometer")
+    beside = Store(home_of(config.path))  # for a ledger while the store is out of order
     try:
         with config.store.lock(LEDGER, wait=120):
             names = [*config.products, BULLETIN]

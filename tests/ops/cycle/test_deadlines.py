@@ -5,13 +5,15 @@ import pytest
 import xarray as xr
 
 from nilometer.config import load
+from nilometer.cycle.reproduction import reproduce
 from nilometer_plugins.api import Flag
 from tests.ops.deployments import SOURCE, configure, cycle, product, write_series
 
 MONTHLY = 'schedule = "0 6 15 * *"\ndeadline_hours = 48\n'
 MODELS = (
     '[sources.a]\nurl = "a.nc"\n[sources.b]\nurl = "b.nc"\n[products.level]\nprocessor = "raw"\n'
-    'inputs = { observations = "gauge", model = ["a", "b"] }\nhindcast = false\n'
+    'inputs = { observations = "gauge", model = ["b", "a"] }\nhindcast = false\n'
+    "members = 4\nthresholds = { low = -1, high = { return_period = 2 } }\ncost_loss = 0.2\ndamage = [[0, 0], [1, 9]]\n"
 )
 
 
@@ -66,6 +68,7 @@ def test_a_late_model_is_awaited_and_then_left_out(folder, b):
     assert "the source 'b' has no whole run of 2026-05-01" in cycle(path, "2026-05-16").summary
     assert cycle(path, "2026-05-18").published == ["2026-05-01"]
     assert flagged(path, Flag.MODELS_MISSING) == [True]
+    assert reproduce(load(path), "level", "2026-05").identical
     assert "'a' has no whole run of 2026-06-01" in cycle(path, "2026-06-18").error  # nothing to issue from
 
 
