@@ -1,5 +1,6 @@
 """A writer is killed, or its disk fills, at every single write."""
 
+import contextlib
 import errno
 import itertools
 import os
@@ -161,7 +162,14 @@ def test_on_s3(s3, monkeypatch, name):
         patch.setattr(files.S3Files, "_put", lambda *args: (states.append(objects(url)), put(*args)))
         expected = undisturbed(change, url)
     assert fills_at(4, lambda: change.make(full), files.S3Files, "_put") and objects(full) == states[4]
-    # The copies are without the lease, as if that had run out.
+
+    def unchanged(_, path):
+        """Half of a recovery's requests would ask for ETags. The server still checks each one."""
+        found = backend.get_object(*path.split("/", 1))
+        return {"IfMatch": found.etag} if found else {"IfNoneMatch": "*"}
+
+    monkeypatch.setattr(files.S3Files, "_unchanged", unchanged)
+    monkeypatch.setattr(locks, "hold", lambda *_: contextlib.nullcontext(lambda: None))  # as if it had run out
     outcomes = [change.recover(bucket_with(state), expected) for state in states]
     assert len(outcomes) > 10 and outcomes == sorted(outcomes) and set(outcomes) == {False, True}
 
