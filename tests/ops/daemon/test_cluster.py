@@ -93,7 +93,7 @@ def test_the_result_equals_that_of_one_process_also_when_a_worker_is_killed(tmp_
     (tmp_path / "smooth.py").write_text(f"{PLUGIN}\nFOLDER = pathlib.Path({str(tmp_path)!r})")
     tables = (
         '[sources.gauge]\nurl = "grid.nc"',
-        product(processor="smooth", more="start = 2026-05-01\nmembers = 2"),
+        product(processor="smooth", more="members = 2"),
     )
     service = '[service]\nplugins = ["smooth.py"]'
     monkeypatch.setattr("nilometer_storage.group.GRACE_SECONDS", 0)
