@@ -169,7 +169,8 @@ def test_on_s3(s3, monkeypatch, name):
         return {"IfMatch": found.etag} if found else {"IfNoneMatch": "*"}
 
     monkeypatch.setattr(files.S3Files, "_unchanged", unchanged)
-    monkeypatch.setattr(locks, "hold", lambda *_: contextlib.nullcontext(lambda: None))  # as if it had run out
+    # The copies are without the lease, as if that had run out.
+    monkeypatch.setattr(locks, "hold", lambda *_: contextlib.nullcontext(lambda: None))
     outcomes = [change.recover(bucket_with(state), expected) for state in states]
     assert len(outcomes) > 10 and outcomes == sorted(outcomes) and set(outcomes) == {False, True}
 

@@ -36,7 +36,7 @@ def status(
 
 
 def _plain(status: "Status") -> dict[str, Any]:
-    facts = asdict(status) | {"state": status.state, "next_run": status.next_run.isoformat()}
+    facts: dict[str, Any] = asdict(status) | {"state": status.state, "next_run": status.next_run.isoformat()}
     last = facts.pop("outcome")
     shown = ("started", "seconds", "published", "waiting", "cycles", "failures")
     return facts | {"last_cycle": last and {key: last[key] for key in shown}}

@@ -59,11 +59,11 @@ class Cluster:
                     from prefect import task
                     from prefect.cache_policies import NO_CACHE
                     from prefect.context import hydrated_context
-                    from prefect_dask import PrefectDaskClient
+                    from prefect_dask.client import PrefectDaskClient
 
                     self._stack.enter_context(hydrated_context(pickle.loads(self._flow_context)))
                     kind = PrefectDaskClient
-                    self._task = task(run_tile, name="tile", cache_policy=NO_CACHE, persist_result=False)
+                    self._task = task(name="tile", cache_policy=NO_CACHE, persist_result=False)(run_tile)
                 self._client = kind(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
             except ImportError as error:
                 raise ClusterError(

@@ -115,7 +115,7 @@ class _Worker:
                     )
                 looked = time.monotonic()
         with contextlib.suppress(psutil.TimeoutExpired):
-            self.code = int(self._process.wait(5))
+            self.code = self._process.wait(5)
         return _why_it_ended(self.code, doing, product.timeout_minutes)
 
     def stop(self) -> None:

@@ -50,6 +50,6 @@ def _tests(issue: xr.Dataset, bounds: tuple[float, float] | None) -> Iterator[tu
             f"{name} is outside the `bounds` {list(bounds)}",
             (variable < bounds[0]) | (variable > bounds[1]),
         )
-    if issue.attrs.get("quantity") == "precipitation" and (variables["tercile_lower"].fillna(0) >= 0).all():
-        usual = variables["climatology_mean"].fillna(0)  # nor is it an anomaly, then
+    if issue.attrs.get("quantity") == "precipitation" and not (variables["tercile_lower"] < 0).any():
+        usual = variables["climatology_mean"]  # nor is it an anomaly, then
         yield "it forecasts negative precipitation", (mean + spread < -_ROUNDING) & (usual > 0)

@@ -52,8 +52,8 @@ def drop_missed(deployments: Collection[UUID]) -> None:
     with get_client(sync_client=True) as client:
         for run in list(_runs(client, [StateType.SCHEDULED], datetime.now(UTC))):
             if run.deployment_id in deployments and run.auto_scheduled:
-                missed = Cancelled(message="Missed while the daemon was down; one run catches up for all.")
-                client.set_flow_run_state(run.id, missed, force=True)
+                why = "Missed while the daemon was down; one run catches up for all."
+                client.set_flow_run_state(run.id, Cancelled(message=why), force=True)
 
 
 def is_under_way(deployment: UUID) -> bool:
