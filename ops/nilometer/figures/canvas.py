@@ -41,7 +41,7 @@ class Panel:
 
     def height(self, width: float) -> float:
         """In inches."""
-        return 0.25 + (width - 0.4) * self.aspect if self.aspect else 1.5 + 0.115 * width
+        return 0.25 + (width - 0.4) * self.aspect if self.aspect else 1.45 + 0.095 * width
 
 
 @contextlib.contextmanager

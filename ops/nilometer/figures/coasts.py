@@ -38,7 +38,7 @@ def outlines(
 
 def _thinned(line: Array, spacing: float) -> Array:
     """Both ends, and each point between that lies in another cell of a fine grid than the one before."""
-    kept = np.diff(line // spacing, axis=0, prepend=np.nan).any(axis=1)
+    kept = np.asarray(np.diff(line // spacing, axis=0, prepend=np.nan).any(axis=1))
     kept[-1] = kept.sum() > 1
     return line[kept]
 

@@ -6,7 +6,7 @@
 #set document(title: doc.title + ", " + doc.month_name, author: doc.organisation)
 #set text(font: ("Source Sans Pro", "DejaVu Sans"), size: 10pt, fill: ink, lang: "en", hyphenate: false)
 #set par(leading: 0.55em, spacing: 0.9em)
-#set page(paper: "a4", margin: (x: 17mm, top: 17mm, bottom: 20mm), footer: context text(8pt, muted, grid(
+#set page(paper: "a4", margin: (x: 17mm, top: 14mm, bottom: 17mm), footer: context text(8pt, muted, grid(
   columns: (1fr, auto), column-gutter: 1em,
   [#doc.title · #doc.month_name · Revision #doc.revision#if not doc.official [ · Not an official forecast]],
   counter(page).display("1 / 1", both: true),
@@ -14,7 +14,7 @@
 #show regex("[^\s]{28,}"): word => word.text.clusters().join(sym.zws)
 #show heading: set text(weight: 600)
 #show heading.where(level: 1): it => block(
-  width: 100%, above: 28pt, below: 7pt, inset: (top: 9pt), stroke: (top: 1.2pt + ink), sticky: true, text(15pt, it.body),
+  width: 100%, above: 24pt, below: 7pt, inset: (top: 9pt), stroke: (top: 1.2pt + ink), sticky: true, text(15pt, it.body),
 )
 #show heading.where(level: 2): it => block(above: 17pt, below: 8pt, sticky: true, text(11pt, accent, it.body))
 

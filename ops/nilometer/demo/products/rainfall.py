@@ -59,7 +59,7 @@ def write(folder: Path, today: date) -> str:
             lead=xr.Variable("lead", np.arange(_LEADS), {"units": "months"}),
             member=np.arange(members),
         )
-    return TABLES % inits[-5].astype("M8[D]")
+    return TABLES % str(inits[-5].astype("M8[D]"))
 
 
 def _fields(seed: int, shape: tuple[int, ...], width: float) -> Array:

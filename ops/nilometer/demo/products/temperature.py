@@ -64,7 +64,7 @@ def write(folder: Path, today: date) -> str:
     table = elnino.load_pandas().data.set_index("YEAR")
     months = np.datetime64(f"{table.index[0]:.0f}-01") + np.arange(table.size).astype("m8[M]")
     _save(folder / "nino12.csv", months, sst=table.to_numpy().ravel())
-    return TABLES % (np.datetime64(today, "M") - np.timedelta64(3, "M")).astype("M8[D]")
+    return TABLES % str((np.datetime64(today, "M") - np.timedelta64(3, "M")).astype("M8[D]"))
 
 
 def _save(path: Path, months: Array, **column: Array) -> None:
