@@ -109,7 +109,12 @@ PINNED = {
         "ghcn-daily-csv ghcn-inventory ghcn-monthly gistemp glofas gpcc hadcrut hefs hts ipcc-atlas iri "
         "noaa-co2 noaaglobaltemp open-meteo psl-index rcp table usgs usgs-json usgs-rdb",
     ),
-    "providers": (lambda: installed().offers("provider"), ""),
+    "providers": (
+        lambda: installed().offers("provider"),
+        "berkeley-earth chirps cmip6 cnrfc fews ghcn-daily gistemp gpcc hadcrut5 hefs nino34 nmme-ccsr "
+        "nmme-cpc noaa-co2 noaaglobaltemp open-meteo open-meteo-history opendap psl-cmap psl-ghcn-cams "
+        "psl-gistemp usgs",
+    ),
     "stocsips options": (lambda: options("stocsips"), "non_negative recipe"),
     "hk options": (lambda: options("hk"), "hurst lower process recipe transform upper"),
     "copula options": (lambda: options("copula"), "bandwidth families marginal radius recipe"),
@@ -123,7 +128,6 @@ PINNED = {
         lambda: flags("compare"),
         "--end --horizon --input --out --plugin --pool --read --refit --scheme --set --start -i -o",
     ),
-    "demo command": (lambda: flags("demo"), ""),
     "diagnose command": (lambda: flags("diagnose"), "--detrend --out --set --step -o"),
     "export command": (lambda: flags("export"), "--config --format --init --out"),
     "forecast command": (
