@@ -95,3 +95,18 @@ def test_a_regional_projection(deployed, server, tmp_path):
     assert issue["forecast_mean"].attrs["units"] == "degC"
     # 10 degC in 2015, and 0.02 more a year, whatever each model's own level
     assert float(issue["forecast_mean"][0, -10:].mean()) == pytest.approx(10 + 56 / 50, abs=0.3)
+
+
+def test_check_online_says_what_each_provider_has(deployed, server, tmp_path, capsys, monkeypatch):
+    deployed("usgs-river")
+    set_clock(monkeypatch, "2026-03-01")
+    layouts.usgs(server, layouts.gauged("2014-01-01", "2026-02-28"))
+    assert (command(capsys, "check", "--config", tmp_path)[0], server.requests) == (0, [])
+    code, out, errors = command(capsys, "check", "--online", "--config", tmp_path)
+    assert "discharge in ft3/s (time 120, station 1), 2025-11-01 to 2026-02-28" in out
+    assert (code, "source hefs" in errors, "has no data" in errors, len(server.requests)) == (
+        2,
+        True,
+        True,
+        2,
+    )
