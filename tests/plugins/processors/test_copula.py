@@ -99,8 +99,20 @@ def test_skill_is_not_lent_to_neighbours_that_plainly_lack_it():
     assert correlation[:, 8:].mean() < 0.12
 
 
+def test_models_are_smoothed_only_if_their_detail_is_noise():
+    inputs = seasons([0.8], **square(4))
+    detailed = nilometer.forecast("copula", **inputs)
+    assert not detailed["param_smoothed"].any()
+    np.testing.assert_allclose(detailed["param_correlation"], 0.8, atol=0.1)
+    runs, observed = inputs["model"]["m0"], inputs["observations"]
+    observed[:] = runs[:-1, 0].mean(["lat", "lon"]).values[:, None, None]
+    broad = nilometer.forecast("copula", **inputs)
+    assert broad["param_smoothed"].all()
+    assert broad["param_correlation"].mean() > 0.6  # one cell's correlation with the mean of 16 is 0.25
+
+
 def test_tiles_change_nothing(monkeypatch):
-    inputs = seasons([0.6, 0.3], lat=np.arange(-60.0, 60), lon=[0.0, 1.0, 2.0])
+    inputs = seasons([np.linspace(0.6, 0, 120)[:, None], 0.2], lat=np.arange(-60.0, 60), lon=[0.0, 1.0, 2.0])
     inputs["observations"][:, 30:70, 1:] = np.nan
     inputs["observations"][:7, 80:] = np.nan
     whole = nilometer.forecast("copula", **inputs)
@@ -108,6 +120,7 @@ def test_tiles_change_nothing(monkeypatch):
     parts = []
     tiled = nilometer.forecast("copula", progress=lambda done, total: parts.append(total), **inputs)
     assert parts[-1] > 3
+    assert 0 < whole["param_smoothed"].mean() < 1
     xr.testing.assert_allclose(tiled, whole, rtol=1e-8)
 
 

@@ -54,6 +54,9 @@ class Predictor:
     def __call__(self, runs: Array, sites: Sites) -> Array:
         return self._blend(self._fields(symmetric(runs, self.amount), sites))
 
+    def unsmoothed(self, runs: Array) -> Array:
+        return _limited(self.scale(symmetric(runs, self.amount)), self.amount)
+
     def _fields(self, root: Array, sites: Sites) -> list[Array]:
         scores = _limited(self.scale(root), self.amount)
         present = np.isfinite(scores)
@@ -87,6 +90,8 @@ class Pooled:
     """The calibration of one start month and lead."""
 
     predictors: tuple[Predictor, ...]
+    sharp: Array
+    """Where the models place their signal so well that they are not smoothed."""
     scale: Scale
     skill: skill.Skill
     observed: Array
@@ -109,22 +114,28 @@ class Pooled:
         z = np.where(normal, direct, scores(ranked))
 
         predictors, x = _fit_predictors(pairs, radius)
-        np.copyto(x, np.nan, where=np.isnan(z)[:, None])
-        scale = Scale(*moments_of(x))
-        x = scale(x)
-        paired = np.asarray(np.isfinite(x).all(axis=1))
-        x, z = np.where(paired[:, None], x, 0.0), np.where(paired, z, 0.0)
-        found = skill.estimate(x, z, paired, pairs.sites, radius)
-        blend = (found.weights * x).sum(axis=1)
-        extremes = np.stack([blend.min(axis=0), blend.max(axis=0)])
-        return cls(
-            predictors, scale, found, observed, pairs.amount, normal, np.nan_to_num(scores.std), extremes
-        )
+        own = _together([each.unsmoothed(pairs.models[:, at]) for at, each in enumerate(predictors)])
+        sharp = skill.plainly_better(own.sum(axis=1), x.sum(axis=1), z, pairs.sites, radius)
+        learnt = _learn(own if sharp.all() else x, z, pairs.sites, radius)
+        if sharp.any() and not sharp.all():
+            learnt = [
+                np.where(sharp, *both)
+                for both in zip(_learn(own, z, pairs.sites, radius), learnt, strict=True)
+            ]
+        mean, std, weights, correlation, variance, extremes = learnt
+        scale, found = Scale(mean, std), skill.Skill(weights, correlation, variance)
+        score_std = np.nan_to_num(scores.std)
+        return cls(predictors, sharp, scale, found, observed, pairs.amount, normal, score_std, extremes)
 
     def given(self, models: Array, sites: Sites) -> Conditional:
         """The forecast from today's ensemble means, (model, site)."""
         weights, r = self.skill.weights, self.skill.correlation
-        x = _together([each(run[None], sites) for each, run in zip(self.predictors, models, strict=True)])
+        x = _together(
+            [
+                np.where(self.sharp, each.unsmoothed(run), each(run[None], sites))
+                for each, run in zip(self.predictors, models, strict=True)
+            ]
+        )
         blend = np.nan_to_num((weights * self.scale(x[0])).sum(axis=0))
         beyond = (r > 0) & ((blend < self.extremes[0]) | (blend > self.extremes[1]))
         blend = _limited(blend, np.all([each.amount for each in self.predictors], axis=0))
@@ -136,6 +147,7 @@ class Pooled:
             flags=(r == 0) * Flag.NO_SKILL + beyond * Flag.BEYOND_TRAINING_RANGE,
             parameters={
                 "correlation": Variable(r, long_name="correlation of the Gaussian copula"),
+                "smoothed": Variable(1.0 - self.sharp, long_name="whether the models are smoothed"),
                 "weight": Variable(weights / weights.sum(axis=0), ("model", "site"), "weight of the model"),
             },
         )
@@ -144,6 +156,20 @@ class Pooled:
 def _fit_predictors(pairs: Pairs, radius: float) -> tuple[tuple[Predictor, ...], Array]:
     fits = [Predictor.fit(runs, pairs, radius) for runs in np.swapaxes(pairs.models, 0, 1)]
     return tuple(predictor for predictor, _ in fits), _together([values for _, values in fits])
+
+
+def _learn(x: Array, z: Array, sites: Sites, radius: float) -> list[Array]:
+    """The mean and spread of the predictors `x`, which it overwrites; their `Skill`; and their blend's extremes."""
+    np.copyto(x, np.nan, where=np.isnan(z)[:, None])
+    mean, std = moments_of(x)
+    x -= mean
+    x /= std
+    paired = np.asarray(np.isfinite(x).all(axis=1))
+    np.copyto(x, 0.0, where=~paired[:, None])
+    found = skill.estimate(x, np.where(paired, z, 0.0), paired, sites, radius)
+    blend = (found.weights * x).sum(axis=1)
+    extremes = np.stack([blend.min(axis=0), blend.max(axis=0)])
+    return [mean, std, found.weights, found.correlation, found.variance, extremes]
 
 
 def _rank_scores(sample: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr
 
 from nilometer_plugins.api import Array, Sites
+from nilometer_plugins.stats.marginals import moments_of
 from nilometer_plugins.stats.neighbours import neighbour_sum
 
 LOCAL_REACH, REGIONAL_REACH = 0.15, 0.6
@@ -19,6 +20,8 @@ LOCAL_REACH, REGIONAL_REACH = 0.15, 0.6
 LEAST_CORRELATION = 0.05
 """Below this the forecast is climatology."""
 _MOST_CORRELATION = 0.995
+_PLAIN_ERRORS, _PLAIN_GAIN = 2.5, 0.02
+"""A gain in correlation is plain if it passes so many standard errors by so much."""
 
 # Prior standard deviations, in units of correlation.
 _PRIOR_SHARED = 0.4
@@ -85,6 +88,21 @@ def estimate(x: Array, z: Array, paired: Array, sites: Sites, radius: float) -> 
     correlation = _shrunk(far, noise) + keep_local * (near - far) + keep_own * (own / spread - near)
     correlation = np.where((correlation < LEAST_CORRELATION) | (years == 0), 0.0, correlation)
     return Skill(weights / spread, np.minimum(correlation, _MOST_CORRELATION), noise * (correlation > 0))
+
+
+def plainly_better(first: Array, second: Array, z: Array, sites: Sites, radius: float) -> Array:
+    """Where, over the region, `first` correlates with the standardised `z` better than `second`; all (year, site)."""
+    both = np.stack([first, second], axis=1) + 0 * z[:, None]
+    mean, std = moments_of(both)
+    gain = np.subtract(*((both - mean) / std).swapaxes(0, 1)) * z
+    gain, cases = (
+        neighbour_sum(each, sites, REGIONAL_REACH * radius)
+        for each in (np.nan_to_num(gain), 1.0 * np.isfinite(gain))
+    )
+    count = np.maximum(cases.sum(axis=0), 1e-9)
+    average = gain.sum(axis=0) / count
+    error = np.linalg.norm(gain - average * cases, axis=0) / count
+    return np.asarray(average > _PLAIN_ERRORS * error + _PLAIN_GAIN)
 
 
 def _weights(gram: Array, crossed: Array, influence: Array, noise: Array) -> tuple[Array, Array]:
