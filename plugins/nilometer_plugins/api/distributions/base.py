@@ -58,8 +58,8 @@ class Distribution(ABC):
         """
         if not self.coherent:
             raise NilometerError(
-                "The processor's distribution is not coherent over leads, so it has no seasonal spread. "
-                "Return a joint distribution from it, or set its `joint` to False."
+                "This processor's forecasts are not coherent over leads, so a mean of them has no known spread. "
+                "Use `span` in place of `moving_average`, or a processor whose distributions are joint."
             )
         return Sampled(weighted(weights, self.sample(COMBINATION_SAMPLES, rng)) + offset)
 
