@@ -88,6 +88,7 @@ def test_long_gaps_and_early_ones_stay_missing():
     assert np.flatnonzero(fill_gaps(series).isnull()).tolist() == [14, *range(112, 130)]
 
 
+@pytest.mark.system
 def test_real_stations_are_summed_and_screened(data):
     rain = nilometer.read(data / "climate/ghcn/USW00093134.dly", "PRCP")
     assert aggregate(rain).sel(time="1983-01-01") == pytest.approx(rain.sel(time="1983").sum(skipna=False))

@@ -64,6 +64,7 @@ def test_a_stored_fit_and_the_last_month_of_runs_give_the_same_forecast(river, t
 
 
 @RECIPES
+@pytest.mark.system
 def test_fits_of_small_tiles_are_joined_and_change_nothing(monkeypatch, options):
     inputs = rivers.simulated(runs=200, leads=2, stations=4, years=1, init="2020-01-25") | {
         "options": options
