@@ -1,5 +1,6 @@
 """Loading one block of sites from a job's inputs, in the form that processors take."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,9 @@ import xarray as xr
 from nilometer.engine.problem import Problem, Source
 from nilometer.prepare.periods import coarsen, lead_windows, window_leads, windows
 from nilometer.prepare.regrid import at_sites, sites_of
-from nilometer_plugins.api import Array, Dates, Inputs, Projection, Runs, Series, Sites
+from nilometer_plugins.api import Array, Dates, Inputs, NilometerWarning, Projection, Runs, Series, Sites
+
+_MISSING_CODES = (-99.99, -999.0, -999.9, -9999.0, -99999.0)
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,14 @@ def _width(problem: Problem, source: Source) -> int:
 
 
 def _finite(values: Array) -> Array:
-    """A view that is ours to lock, with infinities as missing."""
+    """A view that is ours to lock, with infinities and an undeclared missing-value code as missing."""
+    least = np.fmin.reduce(values, axis=None, initial=np.inf)
+    if least in np.array(_MISSING_CODES, values.dtype):
+        message = (
+            f"An input holds {least:g}, which is taken as a code for a missing value. Put NaN in its place."
+        )
+        warnings.warn(message, NilometerWarning, stacklevel=2)
+        values = np.where(values == least, np.nan, values)
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values.view()
 
 

@@ -163,3 +163,9 @@ def test_filled_values_are_learned_from_and_never_scored():
     result = nilometer.hindcast(RandomWalk, observations=observations, start="2009-10", horizon=1)
     assert result.observed[:, 0].isnull().values.tolist() == [False, True, False]
     assert result.forecast_mean[-1, 0] == observations[238]
+
+
+def test_an_undeclared_missing_value_code_is_never_a_number():
+    model = xr.DataArray([[[1.0, -999.0, 3.0]]], {"init": TIME[-1:], "lead": [0], "member": range(3)})
+    with pytest.warns(NilometerWarning, match="holds -999"):
+        assert nilometer.forecast("raw", observations=noise(time=TIME), model=model).forecast_mean.item() == 2
