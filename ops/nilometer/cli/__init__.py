@@ -5,25 +5,48 @@ Typer's annotations, and its docstring is the help. A module with subcommands ho
 that name instead. All are imported to show `--help`, so they import heavy libraries inside the function.
 """
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+import typer.core
 
 from nilometer.cli._console import say
 
 BAD_USAGE = 2
 
 
+class _BareFlags(typer.core.TyperCommand):
+    """Typer shows `<bool>` after a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare(super().get_params(ctx))
+
+
+class _BareGroupFlags(typer.core.TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare(super().get_params(ctx))
+
+
+def _bare(parameters: list[Any]) -> list[Any]:
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = ""
+    return parameters
+
+
 def application() -> typer.Typer:
     """The Typer application, with every command of this package."""
     app = typer.Typer(
         name="nilometer",
+        cls=_BareGroupFlags,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -37,12 +60,15 @@ def application() -> typer.Typer:
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=module.name)
             elif command is not None:
-                app.command(module.name)(command)
+                app.command(module.name, cls=_BareFlags)(command)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 done or nothing due, 1 some product failed, 2 bad usage or input."""
+    if arguments is None:  # as a program, whose libraries' objects need not be searched for garbage
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         show_plainly = warnings.showwarning
 

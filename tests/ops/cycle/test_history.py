@@ -142,3 +142,21 @@ def test_check_finds_a_changed_byte_and_a_lost_input(path, capsys):
     chunk.write_bytes(sound)
     (store / "inputs").rename(path.parent / "elsewhere")
     assert "inputs that are not in the archive" in command(capsys, *check)[2]
+
+
+def test_an_idle_run_composes_no_bulletin_but_one_after_a_reissue_does(path, capsys, monkeypatch):
+    composed, run = [], ["run", "--local", "--config", path]
+
+    def publish(config, as_of):
+        config.store.files.write("bulletins/page", "")
+        composed.append(as_of)
+        return config.store.files.url_of("bulletins/page")
+
+    monkeypatch.setattr("nilometer.cycle.aftermath.publish_bulletin", publish)
+    monkeypatch.setattr("nilometer.cycle.aftermath.refresh_site", lambda config: None)
+    for _ in range(2):
+        assert "bulletins/page" in command(capsys, *run, "--as-of", "2026-06-20")[1]
+    assert len(composed) == 1
+    command(capsys, "backfill", *run[1:], "--reissue", "--start", "2026-06")
+    command(capsys, *run, "--as-of", "2026-06-20")
+    assert len(composed) == 2
