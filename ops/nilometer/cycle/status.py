@@ -105,9 +105,9 @@ def product_status(config: Config, name: str, now: datetime) -> Status:
 
 def overdue_init(config: Config, name: str, now: datetime) -> str | None:
     """For a product that has issues: the newest init whose scheduled time has come, if it is not published."""
-    product, published = config.products[name], config.store.forecasts(name).open()
-    newest = np.datetime64(published["init"].values[-1], "D")
-    calendar = Calendar(product.timetable, Step(published.attrs["step"]), newest)
+    product, published = config.products[name], config.store.forecasts(name)
+    newest = np.datetime64(published.inits()[-1], "D")
+    calendar = Calendar(product.timetable, Step(published.attrs()["step"]), newest)
     first = calendar.period_of(day_range(product.start, "start")[0]) if product.start else newest
     expected = calendar.expected(now)
     return str(expected) if expected > newest and expected >= first else None
