@@ -40,7 +40,7 @@ def deployment(folder: Path, processor: str, time: np.ndarray) -> Path:
 
 def nothing_due(folder: Path) -> Figure:
     month = np.datetime64(datetime.now(UTC).date(), "M")
-    deployment(folder, "stocsips", np.arange(month - 1750, month))
+    deployment(folder, "stocsips", np.arange(month - np.timedelta64(1750, "M"), month))
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as installed
 
     def run() -> tuple[float, float]:

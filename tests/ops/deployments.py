@@ -25,9 +25,14 @@ NILOMETER = [sys.executable, "-m", "nilometer"]
 SOURCE = '[sources.gauge]\nurl = "gauge.csv"\n'
 
 
+def through(first, last):
+    """The dates from `first` to `last`, in their own step."""
+    return np.append(np.arange(np.datetime64(first), np.datetime64(last)), np.datetime64(last))
+
+
 def write_series(path, first, last, values=None):
     """A CSV from `first` to `last`, in their own step. The default, a seeded AR(1), only grows with `last`."""
-    stamps = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+    stamps = through(first, last)
     if values is None:
         values = np.random.default_rng(7).normal(size=len(stamps))
         for row in range(1, len(stamps)):

@@ -6,6 +6,7 @@ import json
 import platform
 from datetime import UTC, datetime
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def input_hashes(cycle: Cycle, name: str) -> dict[str, list[str]]:
 
 def input_files(cycle: Cycle, name: str) -> dict[str, list[dict[str, Any]]]:
     """The files of each of a product's sources, as they can be asked of the archive again."""
-    return {source: cycle.fetcher.fetch(source).files for source in cycle.config.sources_of(name)}
+    return {source: _files(cycle, source) for source in cycle.config.sources_of(name)}
 
 
 def fingerprint(cycle: Cycle, name: str) -> str:
@@ -97,13 +98,27 @@ def fingerprint(cycle: Cycle, name: str) -> str:
 
 def _source(cycle: Cycle, name: str, prepared: Prepared) -> dict[str, Any]:
     source, fetched = cycle.config.sources[name], cycle.fetcher.fetch(name)
-    table = source.model_dump(mode="json", exclude_defaults=True) | {"url": label(source.url)}
-    facts = {"table": table, "files": fetched.files, "stale": bool(fetched.stale)}
+    text = json.dumps(source.model_dump(mode="json", exclude_defaults=True))
+    table = json.loads(text.replace(json.dumps(f"{cycle.config.path.parent}/")[:-1], '"'))
+    table["url"] = _public(cycle, source.url)
+    facts = {"table": table, "files": _files(cycle, name), "stale": bool(fetched.stale)}
     if fetched.revision:
         facts["revision"] = fetched.revision
     if (record := prepared.records.get(name)) and record.first:
         facts["extension"] = {"first": record.first, "offset": record.offset}
     return facts
+
+
+def _files(cycle: Cycle, source: str) -> list[dict[str, Any]]:
+    return [file | {"url": _public(cycle, file["url"])} for file in cycle.fetcher.fetch(source).files]
+
+
+def _public(cycle: Cycle, url: str) -> str:
+    """Provenance is published, so it shows no password, and no folder above the configuration's."""
+    if "://" in url:
+        return label(url)
+    folder = cycle.config.path.parent
+    return str(Path(url).relative_to(folder)) if Path(url).is_relative_to(folder) else Path(url).name
 
 
 def _is_simulated(cycle: Cycle, name: str) -> bool:

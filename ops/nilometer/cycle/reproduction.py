@@ -79,7 +79,10 @@ def _as_it_was(
 ) -> Cycle:
     table = record["settings"] | {key: record[key] for key in ("processor", "options", "inputs", "timezone")}
     product = validated(Product, table, f"The provenance of {record['init']}")
-    sources = {each: Source.model_validate(facts["table"]) for each, facts in record["sources"].items()}
+    sources = {
+        each: Source.model_validate(facts["table"]).relative_to(config.path.parent)
+        for each, facts in record["sources"].items()
+    }
     then = dataclasses.replace(config, sources=sources, products={name: product})
     cycle = Cycle(then, datetime.fromisoformat(record["as_of"] or record["made"]), report=report)
     cycle.fetcher = Fetcher(sources, config.store, config.registry, pinned=files)

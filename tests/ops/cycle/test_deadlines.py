@@ -7,7 +7,7 @@ import xarray as xr
 from nilometer.config import load
 from nilometer.cycle.reproduction import reproduce
 from nilometer_plugins.api import Flag
-from tests.ops.deployments import SOURCE, configure, cycle, product, write_series
+from tests.ops.deployments import SOURCE, configure, cycle, product, through, write_series
 
 MONTHLY = 'schedule = "0 6 15 * *"\ndeadline_hours = 48\n'
 MODELS = (
@@ -18,7 +18,7 @@ MODELS = (
 
 
 def write_runs(path, last, missing=None):
-    inits = np.arange(np.datetime64("2025-01"), np.datetime64(last) + 1).astype("M8[s]")
+    inits = through("2025-01", last).astype("M8[s]")
     values = np.random.default_rng(0).normal(size=(len(inits), 2, 5))
     runs = xr.DataArray(values, {"init": inits, "lead": [0, 1], "member": range(5)}, name="level")
     runs["lead"].attrs["units"] = "months"

@@ -9,10 +9,11 @@ from nilometer.cycle.due import plan_cycle
 from nilometer.engine import Job
 from nilometer.registry import installed
 from nilometer_plugins.api import NilometerError
+from tests.ops.deployments import through
 
 
 def observations(first, last):
-    time = np.arange(np.datetime64(first), np.datetime64(last) + 1).astype("M8[s]")
+    time = through(first, last).astype("M8[s]")
     return xr.DataArray(np.arange(len(time), dtype=float), {"time": time})
 
 

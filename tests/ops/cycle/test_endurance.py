@@ -20,6 +20,7 @@ from tests.ops.deployments import SOURCE, configure, cycle, product, provider, w
 from tests.storage.test_faults import disk_full
 
 pytestmark = pytest.mark.system
+DAY = np.timedelta64(1, "D")
 MONTHS = np.arange("2024-01", "2026-01", dtype="M8[M]")
 
 
@@ -28,8 +29,8 @@ def test_24_months_of_outages_late_files_and_revisions_give_24_reproducible_issu
     record = np.arange("2005-01", "2026-01", dtype="M8[M]")
     truth = rng.normal(size=len(record))
     delays = rng.choice([8, 17, 40], len(record), p=[0.6, 0.2, 0.2])  # days; the deadline is on the 20th
-    arrival = np.maximum.accumulate((record + 1).astype("M8[D]") + delays)
-    days = [month.astype("M8[D]") + day for month in MONTHS for day in (14, 20)]
+    arrival = np.maximum.accumulate((record + np.timedelta64(1, "M")).astype("M8[D]") + delays * DAY)
+    days = [month.astype("M8[D]") + day * DAY for month in MONTHS for day in (14, 20)]
     keys = 'schedule = "0 6 15 * *"\nstart = 2024\ndeadline_hours = 120\nmembers = 2'
     published, served, down_until, mishaps = [], {}, days[0], set()
     with provider(tmp_path) as url:
@@ -40,7 +41,7 @@ def test_24_months_of_outages_late_files_and_revisions_give_24_reproducible_issu
             if rng.random() < 0.3:
                 truth[count - 6 : count] += rng.normal(0, 0.1, 6)
             if luck < 0.1:
-                down_until = min(day + rng.integers(20, 80), days[-1])
+                down_until = min(day + rng.integers(20, 80) * DAY, days[-1])
             if day < down_until:
                 continue
             if luck < 0.25:
@@ -70,7 +71,7 @@ def test_24_months_of_outages_late_files_and_revisions_give_24_reproducible_issu
     assert any(short) and (issues["flag"].values[:, 0] & Flag.OBSERVATIONS_LATE > 0).tolist() == short
     assert prune_inputs(config, datetime.fromisoformat("2200-01-01T00:00Z"))
     for init in published:
-        known = served[init].sel(time=slice(np.datetime64(init) - 1))
+        known = served[init].sel(time=slice(np.datetime64(init) - DAY))
         alone = nilometer.forecast("persistence", observations=known, init=init, horizon=1)
         np.testing.assert_array_equal(
             issues["forecast_quantile"].sel(init=[init]), alone["forecast_quantile"]

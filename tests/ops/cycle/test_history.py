@@ -8,7 +8,7 @@ import pytest
 
 from nilometer.config import load
 from nilometer.cycle.retention import prune_inputs
-from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, write_series
+from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, through, write_series
 
 PLUGIN = """
 import numpy as np
@@ -30,7 +30,7 @@ def path(tmp_path):
 
 
 def revise(path, shift, first="2010-01", last="2026-05"):
-    count = len(np.arange(np.datetime64(first), np.datetime64(last) + 1))
+    count = len(through(first, last))
     write_series(path.parent / "gauge.csv", first, last, shift + np.random.default_rng(1).normal(size=count))
 
 

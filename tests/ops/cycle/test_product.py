@@ -51,6 +51,7 @@ def test_an_issue_is_the_forecast_of_the_python_api_with_its_provenance(folder):
     record = store.provenance("2026-06-01")
     sha256 = hashlib.sha256((folder / "gauge.csv").read_bytes()).hexdigest()
     assert record["sources"]["gauge"]["files"][0]["sha256"] == sha256
+    assert str(folder) not in str(record)
     assert (record["seed"], record["settings"]["members"], record["late"]) == (3, 4, True)
     assert (store.attrs()["acknowledgement"], store.attrs()["data_origin"]) == ("Us", "real")
 
