@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nilometer.cli._console import console, say, show_table
 from nilometer.cli._request import parse_assignments
 from nilometer.engine.roles import check_roles
+from nilometer.figures.canvas import style
 from nilometer.registry import Registry
 from nilometer_plugins.api import NilometerError, Processor
 
@@ -21,7 +24,7 @@ def entrants(
     texts: Sequence[str], registry: Registry, roles: set[str], *, pool: bool
 ) -> dict[str, Processor[Any, Any]]:
     """The processors of `NAME[:OPTION=VALUE]...`, by that text."""
-    components = []
+    components: list[dict[str, Any]] = []
     for text in dict.fromkeys(texts):
         name, *pairs = text.split(":")
         options = parse_assignments(pairs, f"'{text}'", "OPTION=VALUE")
@@ -61,30 +64,26 @@ def show(table: xr.Dataset) -> None:
         rows.append(
             [rank, label, *scores, f"{float(own['coverage']):.0%}", f"{skilful} of {table.sizes['lead']}"]
         )
-    show_table(["", "Processor", "CRPS", "CRPSS", "RMSE", "In 80% interval", "Leads with skill"], rows)
+    show_table(["", "Processor", "CRPS", "CRPSS", "RMSE", "In 80% range", "Skilful leads"], rows)
     say(f"Means over the leads, from {int(table['sample_size'].max())} inits. Skill is against climatology.")
 
 
+@style(10)
 def draw(table: xr.Dataset, path: Path) -> None:
     """Skill, with its 95% interval, and coverage against the lead."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
-
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     skill, coverage = figure.subplots(1, 2, sharex=True)
     count = table.sizes["processor"]
     for rank, label in enumerate(table["processor"].values):
         own = table.sel(processor=label)
         lead = table["lead"] + 0.4 * (rank + 0.5 - count / 2) / count
-        style: dict[str, Any] = {
+        look: dict[str, Any] = {
             "color": _COLOURS[rank % len(_COLOURS)],
             "marker": "os^"[rank // len(_COLOURS) % 3],
         }
-        skill.plot(
-            lead, own["crpss"], label=f"{rank + 1}. {label}".replace("$", r"\$"), markersize=4, **style
-        )
-        skill.vlines(lead, own["crpss_low"], own["crpss_high"], color=style["color"], alpha=0.4)
-        coverage.plot(lead, own["coverage"], markersize=4, **style)
+        skill.plot(lead, own["crpss"], label=f"{rank + 1}. {label}", markersize=4, **look)
+        skill.vlines(lead, own["crpss_low"], own["crpss_high"], color=look["color"], alpha=0.4)
+        coverage.plot(lead, own["coverage"], markersize=4, **look)
     panels = (
         (skill, "Skill against climatology (CRPSS, 95% interval)", 0),
         (coverage, "Inside the 80% interval", 0.8),
@@ -94,7 +93,6 @@ def draw(table: xr.Dataset, path: Path) -> None:
         axes.set_title(title, loc="left")
         axes.set_xlabel(f"Lead ({table.attrs.get('step', 'step')}s)")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.spines[["top", "right"]].set_visible(False)
     coverage.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.legend(loc="outside lower center", ncols=min(count, 4), frameon=False)
     figure.savefig(path, dpi=130)

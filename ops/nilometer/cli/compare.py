@@ -51,6 +51,7 @@ def compare(
     with activity() as show:
         arrays, hindcasts = files.read(show), {}
         for label, processor in entrants.items():
+            show(f"Hindcasting with {label}")
             own = {role: array for role, array in arrays.items() if role in processor.roles}
             job = Job(processor, own, settings, progress=counting(show, f"Hindcasting with {label}"))
             hindcasts[label] = job.hindcast(scheme, start, end, refit)

@@ -18,7 +18,7 @@ from nilometer.engine.problem import pose
 from nilometer.engine.roles import Given
 from nilometer.engine.settings import Settings
 from nilometer.engine.thresholds import warn_of_short_records
-from nilometer.engine.workers import Mapper, local_cores
+from nilometer.engine.workers import Mapper, local_cores, single_threaded_algebra
 from nilometer.prepare.times import DateLike, day_range
 from nilometer_plugins.api import (
     Array,
@@ -131,7 +131,8 @@ class Job:
         fold = folds.Fold(self.calendar.periods(first, last), first, present=self._models_at(first))
         blocks = tiles.blocks(self.problem, self.processor, self.settings)
         work = (self._tile(block, [fold], fold.inits) for block in blocks)
-        fitted = list(self._map(tiles.fit, work, len(blocks)))
+        with single_threaded_algebra():
+            fitted = list(self._map(tiles.fit, work, len(blocks)))
         if not any(isinstance(each, Packed) for each in fitted):
             raise next(
                 (each for each in fitted if isinstance(each, NilometerError)),
@@ -209,8 +210,9 @@ class Job:
         plan = plan if present is None else folds.by_models_present(plan, inits, present)
         floats = np.dtype(np.float32 if per_issue >= _SINGLE_PRECISION_FROM else np.float64)
         whole = tiles.Result(np.zeros(len(inits), bool))
-        for sites, result in self._results(plan, inits, observed, fit):
-            whole.add(result, sites, problem.sites.count, floats)
+        with single_threaded_algebra():
+            for sites, result in self._results(plan, inits, observed, fit):
+                whole.add(result, sites, problem.sites.count, floats)
         if not whole.made.any():
             raise whole.errors[-1] if whole.errors else NilometerError(_NO_OBSERVATIONS)
         if present is not None:
