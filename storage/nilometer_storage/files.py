@@ -32,7 +32,7 @@ def files_at(url: str | os.PathLike[str], storage_options: dict[str, Any] | None
     try:
         fs, root = fsspec.url_to_fs(url, **{"use_listings_cache": False, **(storage_options or {})})
     except (ImportError, ValueError) as error:
-        mend = "Install nilometer[s3]." if url.startswith("s3") else "Check the URL's scheme."
+        mend = "Run: pip install s3fs" if url.startswith("s3") else "Check the URL's scheme."
         raise StoreError(f"Cannot open {_public(url)}: {error}. {mend}") from error
     if isinstance(fs, LocalFileSystem):
         return LocalFiles(fs, root)

@@ -67,7 +67,7 @@ class Cluster:
                 self._client = kind(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
             except ImportError as error:
                 raise ClusterError(
-                    f"`dask` is set, but {error.name} is missing. Install nilometer[dask]."
+                    f"`dask` is set, but {error.name} is missing. Run: pip install prefect-dask"
                 ) from None
             except OSError as error:
                 raise ClusterError(

@@ -85,7 +85,10 @@ def _joined(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
         if len(np.unique(stamps)) == len(stamps):
             whole = xr.concat(pieces, axis, join="outer", coords="minimal", compat="no_conflicts")
         else:
-            whole = xr.merge([each.rename("_") for each in pieces], join="outer", compat="no_conflicts")["_"]
+            pieces = [each.rename("_") for each in pieces]
+            whole = xr.merge(pieces, join="outer", compat="no_conflicts")["_"]
+            for later in pieces[2:]:  # xarray compares each with the first alone
+                xr.merge([whole, later], join="right", compat="no_conflicts")
     except xr.MergeError:
         raise NilometerError(
             "the files give different values for the same time. Narrow the pattern to one version."

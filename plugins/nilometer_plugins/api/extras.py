@@ -6,9 +6,10 @@ from typing import Any
 from nilometer_plugins.api.errors import NilometerError
 
 
-def extra(module: str, name: str) -> Any:
-    """The module that the extra `name` installs."""
+def extra(module: str) -> Any:
+    """The module, if its package is installed."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise NilometerError(f"it needs an extra. Run: pip install 'nilometer[{name}]'") from None
+        package = module.partition(".")[0]
+        raise NilometerError(f"it needs an optional library. Run: pip install {package}") from None

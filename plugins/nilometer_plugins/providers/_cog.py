@@ -17,7 +17,7 @@ _BRIDGED_BYTES = 2**21
 
 def write_region(visit: Visit, url: str, path: Path) -> None:
     """Write a GeoTIFF that has the values of the source's region; any other file is fetched whole."""
-    rasterio = extra("rasterio", "geotiff")
+    rasterio = extra("rasterio")
     head = visit.get_range(url, 0, _HEADER_BYTES)[1]
     path.write_bytes(head)
     if len(head) != _HEADER_BYTES or not is_tiff(head):

@@ -36,7 +36,7 @@ class Remote:
 
     def __init__(self, visit: Visit, url: str, variable: str | None) -> None:
         self._visit, self.url = visit, url
-        dds, das = (extra(f"pydap.parsers.{part}", "opendap") for part in ("dds", "das"))
+        dds, das = (extra(f"pydap.parsers.{part}") for part in ("dds", "das"))
         with _decoding():
             structure = dds.dds_to_dataset(visit.get(f"{url}.dds").decode(errors="replace"))
             self._attrs = das.parse_das(visit.get(f"{url}.das").decode(errors="replace"))
@@ -101,7 +101,7 @@ class Remote:
 
     def _fetch(self, expression: str) -> dict[str, Array]:
         query = expression.replace("[", "%5B").replace("]", "%5D")  # THREDDS refuses bare brackets
-        content, client = self._visit.get(f"{self.url}.dods?{query}"), extra("pydap.client", "opendap")
+        content, client = self._visit.get(f"{self.url}.dods?{query}"), extra("pydap.client")
         with tempfile.TemporaryDirectory(prefix="nilometer-") as folder, _decoding():
             (path := Path(folder, "answer.dods")).write_bytes(content)
             answer, found = client.open_dods_file(str(path)), {}

@@ -50,7 +50,7 @@ class GeoTiff(Reader):
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         import xarray as xr
 
-        rasterio, name = extra("rasterio", "geotiff"), file.name.rpartition("/")[2].lower()
+        rasterio, name = extra("rasterio"), file.name.rpartition("/")[2].lower()
         named = re.search(rf"{_DATE}(\.(tiff?|cog|gz))+$", name)
         if not (self.options.date or named):
             raise NilometerError(

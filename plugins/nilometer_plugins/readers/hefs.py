@@ -82,7 +82,7 @@ class Cnrfc(Reader):
 
     name = "cnrfc"
     options_model = CnrfcOptions
-    _start = re.compile(r'^\W*GMT[" ]*([,;\t]).*\n\s*?[" ]*\1[" ]*(QINE|SQME|SQIN)\b', re.M | re.I)
+    _start = re.compile(r'^[^\w\n]*GMT[" ]*([,;\t]).*\n\s*?[" ]*\1[" ]*(QINE|SQME|SQIN)\b', re.M | re.I)
 
     def recognises(self, file: File) -> bool:
         return bool(self._start.search(file.opening)) or bool(re.match(r"GMT(,\w{4,7}){999}", file.opening))

@@ -127,7 +127,7 @@ class UsgsRdb(_Usgs):
     name = "usgs-rdb"
 
     def recognises(self, file: File) -> bool:
-        return bool(re.search(r"^\W*agency_cd\W+site_no\W+datetime\b", file.opening, re.M | re.I))
+        return bool(re.search(r"^[^\w\n]*agency_cd\W+site_no\W+datetime\b", file.opening, re.M | re.I))
 
     def records(self, file: File) -> Iterator[_Record]:
         headings: list[str] = []

@@ -140,6 +140,14 @@ def test_a_region_is_cut_from_each_file(tmp_path):
     assert list(array[1, 0]) == [350, 0, 10]
 
 
+def test_one_history_with_two_futures_is_refused(tmp_path):
+    for name, year, value in (("historical", 2013, 1), ("ssp245", 2015, 2), ("ssp585", 2015, 3)):
+        (tmp_path / f"{name}.csv").write_text(f"year,tas\n{year},{value}\n{year + 1},{value}\n")
+    assert list(nilometer.read(tmp_path / "*[l4]*.csv")) == [1, 1, 2, 2]
+    with pytest.raises(NilometerError, match="different values for the same time"):
+        nilometer.read(tmp_path / "*.csv")
+
+
 def test_a_glob_of_one_file_a_station(tmp_path):
     for name, value in (("A", 1), ("B", 2)):
         (tmp_path / f"{name}.csv").write_text(f"station,year,v\n{name},2001,{value}\n{name},2002,{value}\n")

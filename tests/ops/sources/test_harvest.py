@@ -201,7 +201,7 @@ def test_a_wrong_table_is_named_with_its_mend(tmp_path, table, words):
 
 def test_an_absent_extra_is_named(server, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pydap.parsers.dds", None)
-    with pytest.raises(NilometerError, match=r"pip install 'nilometer\[opendap\]'"):
+    with pytest.raises(NilometerError, match="pip install pydap"):
         fetch(server.url, tmp_path, provider="psl-cmap")
 
 

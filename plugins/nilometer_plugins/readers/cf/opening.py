@@ -65,7 +65,7 @@ def _open_grib(file: File) -> "xr.Dataset":
     import xarray as xr
 
     if not importlib.util.find_spec("cfgrib"):
-        raise NilometerError("it is GRIB, which needs an extra. Run: pip install 'nilometer[grib]'")
+        raise NilometerError("it is GRIB, which needs an optional library. Run: pip install cfgrib eccodes")
     import eccodes
 
     with file.path.open("rb") as stream:

@@ -130,12 +130,12 @@ def _stamps(values: Any, attrs: dict[Any, Any], name: str) -> Periods:
         yearly = unit[0] == "y" and (np.diff(np.unique(months)) % 12 == 0).all()
         if yearly:
             stamps = from_parts(year + np.floor(values), month)
-        return Periods(np.where(known, stamps, np.datetime64("NaT")), "year" if yearly else "month")
+        return Periods(np.where(known, stamps, np.datetime64("NaT", "s")), "year" if yearly else "month")
     calendar = str(attrs.get("calendar", "")).lower()
     origin = f"{year:04}-{month:02}-{day:02}{since[5]}".strip()
     seconds = np.round(values * _seconds_in(unit)).astype(np.int64)
     stamps = _on_calendar(seconds, origin, _CALENDARS.get(calendar, calendar))
-    return Periods(np.where(known, stamps, np.datetime64("NaT")))
+    return Periods(np.where(known, stamps, np.datetime64("NaT", "s")))
 
 
 def _on_calendar(seconds: Any, origin: str, calendar: str) -> Any:
