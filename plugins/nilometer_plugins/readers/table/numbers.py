@@ -16,6 +16,8 @@ from nilometer_plugins.readers.table.cells import Column
 _ALWAYS_MISSING = (-99.9, -99.99, -999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -99999.9,
                    -99999.99, -999999, -9999999, -32767, -32768)  # fmt: skip
 _MISSING_IF_APART = (999999, 99999, 9999.99, 9999.9, 9999, 999.99, 999.9, 999, 99.99, -99, -9.99, -9.9)
+_CODE = re.compile(r"-9+\.9{1,2}|-99+\.00?")
+"""A code for no value may keep its point in a file of decimal commas."""
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     mark: re.compile(
@@ -41,6 +43,8 @@ def decimal_mark(columns: Iterable[Column], separator: str) -> str:
     hundreds = False
     for column in columns:
         for cell in _distinct(column.cells):
+            if _CODE.fullmatch(cell):
+                continue
             if _EITHER.fullmatch(cell):
                 doubtful = doubtful if doubtful and "," in doubtful[1] else (column, cell)
             elif cell.isdigit():
@@ -71,7 +75,7 @@ def numbers(column: Column, decimal: str = ".", missing: Sequence[str] = ()) -> 
 def _number(column: Column, cell: str, decimal: str, missing: Sequence[str]) -> float:
     other = ",."[decimal == ","]
     try:
-        if other not in cell or re.fullmatch(r"-9+\.9{1,2}", cell):
+        if other not in cell or _CODE.fullmatch(cell):
             return float(cell.replace(",", ".").rstrip("*#"))  # less any footnote mark
     except ValueError:
         pass

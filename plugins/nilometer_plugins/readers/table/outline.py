@@ -96,7 +96,9 @@ def _is_undated_data(row: list[str], key: int) -> bool:
 
 def _has_data(row: list[str]) -> bool:
     keys = sum(map(is_key, row[:40]))
-    return keys > 1 or (keys == 1 and len(row) > 1 and words.is_date(row[0]) and not any(row[1:]))
+    if keys == 1 and len(row) > 1 and words.is_date(row[0]):
+        return all(map(words.NO_VALUE.fullmatch, row[1:]))
+    return keys > 1
 
 
 def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
