@@ -6,9 +6,11 @@ COPY ops ops
 COPY plugins plugins
 COPY storage storage
 RUN python -m venv /opt/nilometer \
-    && /opt/nilometer/bin/pip install --no-cache-dir -c constraints.txt ".[dask,grib,postgres,s3]"
+    && /opt/nilometer/bin/pip install --no-cache-dir -c constraints.txt ".[dask,geotiff,grib,opendap,postgres,s3]"
 
 FROM python:3.12-slim
+# rasterio's wheel needs Expat, which the slim image lacks.
+RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/nilometer /opt/nilometer
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/nilometer nilometer
 ENV PATH=/opt/nilometer/bin:$PATH \

@@ -18,7 +18,7 @@ from tests.ops.deployments import command, provider
 pytestmark = pytest.mark.system
 REAL = {
     "GLB.Ts+dSST.csv": "gistemp/v4_2026-05/GLB.Ts+dSST.csv",
-    "co2.csv": "co2/ghg_concentrations.csv",
+    "co2.csv": "co2/co2_mm_mlo.csv",
     "nina34.data": "enso/nina34.data",
     "Texas.dat": "ghcn/Texas.dat",
     "Texas.inv": "ghcn/Texas.inv",
