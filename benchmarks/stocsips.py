@@ -170,13 +170,12 @@ def grid() -> Iterator[Figure]:
             _simulate_grid(path, rows, columns)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 measured.append(pool.submit(_publish_grid, path).result())
-    (seconds, cpu, memory), (_, more_cpu, more_memory) = measured
+    (seconds, cpu, memory), (longer, more_cpu, more_memory) = measured
     what = "16,200 cells × 900 months: read, fit, forecast, store"
     yield Figure(what, f"{seconds:.0f} s ({cpu:.0f} s of CPU)", "", "< 60 s", seconds < 60)
     yield Figure("16,200 cells: peak memory", f"{memory:.2f} GB", "", "< 2 GB", memory < 2)
-    yield Figure(
-        "162,000 cells: times the CPU time", f"{more_cpu / cpu:.1f}", "", "≤ 12", more_cpu <= 12 * cpu
-    )
+    ratios = f"{longer / seconds:.1f} ({more_cpu / cpu:.1f} of CPU)"
+    yield Figure("162,000 cells: times as long", ratios, "", "≤ 12", longer <= 12 * seconds)
     yield Figure("162,000 cells: peak memory", f"{more_memory:.2f} GB", "", "< 2 GB", more_memory < 2)
 
 

@@ -1,17 +1,21 @@
 """Where tiles run."""
 
 import importlib
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
+import joblib
 from threadpoolctl import threadpool_limits
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """Like the built-in `map`: runs a function on tiles somewhere, and gives the results in order."""
 
 _MOST_THREADS = 2
-"""Each holds a tile or two in memory."""
+"""Each holds a tile in memory."""
 
 
 def single_threaded_algebra() -> AbstractContextManager[object]:
@@ -23,18 +27,23 @@ def single_threaded_algebra() -> AbstractContextManager[object]:
 
 def local_cores(*, processes: bool) -> Mapper:
     """Threads suit array code; a processor that loops over sites needs processes."""
+    return _in_processes if processes else _in_threads
 
-    def mapper(function: Callable[[Any], Any], tiles: Iterable[Any]) -> Iterable[Any]:
-        import joblib
 
-        parallel = joblib.Parallel(
-            n_jobs=joblib.cpu_count() if processes else min(joblib.cpu_count(), _MOST_THREADS),
-            backend="loky" if processes else "threading",
-            return_as="generator",
-            batch_size=1,
-            pre_dispatch="n_jobs",
-        )
-        results: Iterable[Any] = parallel(joblib.delayed(function)(tile) for tile in tiles)
-        return results
+def _in_processes(function: Callable[[Any], Any], tiles: Iterable[Any]) -> Iterable[Any]:
+    parallel = joblib.Parallel(joblib.cpu_count(), "loky", "generator", batch_size=1, pre_dispatch="n_jobs")
+    results: Iterable[Any] = parallel(joblib.delayed(function)(tile) for tile in tiles)
+    return results
 
-    return mapper
+
+def _in_threads(function: Callable[[Any], Any], tiles: Iterable[Any]) -> Iterator[Any]:
+    """A tile is loaded only when a thread is free for it. joblib would load as many again ahead."""
+    threads = min(joblib.cpu_count(), _MOST_THREADS)
+    running: deque[Future[Any]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for future in map(partial(pool.submit, function), tiles):
+            running.append(future)
+            if len(running) == threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
