@@ -78,8 +78,8 @@ def growth(folder: Path) -> Figure:
             timings.append(time.process_time() - start)
         costs[count] = statistics.median(timings[1:])
     early, late = costs.values()
-    value, baseline = f"{late / early:.2f} times ({late:.2f} s of CPU)", f"issue 10: {early:.2f} s"
-    return Figure("The whole cycle of issue 3,000", value, baseline, "≤ 2 times", late <= 2 * early)
+    value, baseline = f"{late / early:.2f} times ({late:.2f} s of CPU)", f"the 10th: {early:.2f} s"
+    return Figure("The whole cycle of the 3,000th issue", value, baseline, "≤ 2 times", late <= 2 * early)
 
 
 def _cpu_of_children() -> float:

@@ -59,7 +59,7 @@ def growth(store: Store) -> Figure:
     early, late = map(statistics.median, zip(*[(append(young), append(old)) for _ in range(9)], strict=True))
     value = f"{late / early:.2f} times ({late * 1000:.0f} ms)"
     return Figure(
-        "Publish issue 3,000", value, f"issue 10: {early * 1000:.0f} ms", "≤ 2 times", late <= 2 * early
+        "Publish the 3,000th issue", value, f"the 10th: {early * 1000:.0f} ms", "≤ 2 times", late <= 2 * early
     )
 
 

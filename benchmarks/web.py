@@ -113,9 +113,9 @@ def refreshes(folder: str) -> list[Figure]:
     idle = 1000 * timed(lambda: refresh_site(config), 3, time.process_time)
     return [
         Figure(
-            "Site refresh after issue 3,000",
+            "Site refresh after the 3,000th issue",
             f"{late:.0f} ms",
-            f"{early:.0f} ms after issue 10",
+            f"{early:.0f} ms after the 10th",
             "≤ 2×",
             late <= 2 * early,
         ),

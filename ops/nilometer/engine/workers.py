@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any
 
 import joblib
@@ -41,8 +40,8 @@ def _in_threads(function: Callable[[Any], Any], tiles: Iterable[Any]) -> Iterato
     threads = min(joblib.cpu_count(), _MOST_THREADS)
     running: deque[Future[Any]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for future in map(partial(pool.submit, function), tiles):
-            running.append(future)
+        for tile in tiles:
+            running.append(pool.submit(function, tile))
             if len(running) == threads:
                 yield running.popleft().result()
         while running:
