@@ -1,6 +1,7 @@
 """Whether new issues fit those that a store already has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,8 @@ from nilometer_storage.files import Files
 from nilometer_storage.group import Group
 
 RECORDS = ("provenance", "revision", "checksum")
+TARGET_ATTRS = ("step", "span", "moving_average", "aggregation")
+"""The global attributes that say what period a value covers. One set of them describes all issues."""
 
 
 def as_issues(dataset: xr.Dataset) -> xr.Dataset:
@@ -43,9 +46,14 @@ def aligned(dataset: xr.Dataset, files: Files, group: Group) -> xr.Dataset:
     return dataset.assign(turned)
 
 
-def require_fit(columns: dict[str, Column], files: Files, group: Group) -> None:
+def require_fit(columns: dict[str, Column], attrs: Mapping[str, Any], files: Files, group: Group) -> None:
     """Raise `MisfitError`, naming each difference, unless `columns` can join `group`."""
-    differences = list(dict.fromkeys(_differences(columns, files, group)))
+    differences = [
+        f"its {key} is {attrs.get(key, 'unset')}, the store's {group.attrs.get(key, 'unset')}"
+        for key in TARGET_ATTRS
+        if attrs.get(key) != group.attrs.get(key)
+    ]
+    differences += dict.fromkeys(_differences(columns, files, group))
     if differences:
         raise MisfitError(
             f"The forecast does not fit {files}: {'; '.join(differences)}. Nothing was written. "
@@ -69,7 +77,7 @@ def _differences(columns: dict[str, Column], files: Files, group: Group) -> Iter
             if dim != "init" and had != has:
                 yield f"it has {has} along {dim}, the store {had}"
         if old.attrs.get("units") != new.attrs.get("units"):
-            yield f"{name} has units {new.attrs.get('units')!r}, the store's {old.attrs.get('units')!r}"
+            yield f"it has units {new.attrs.get('units')!r} where the store has {old.attrs.get('units')!r}"
         if not _flags(old) <= _flags(new):
             yield f"the values of {name} mean other things than in the store"
         if not _holds(old, new):

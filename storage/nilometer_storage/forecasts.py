@@ -112,7 +112,7 @@ class ForecastStore(ZarrStore):
     def _columns(self, dataset: xr.Dataset, old: Group | None) -> tuple[dict[str, Column], dict[str, Any]]:
         columns, attrs = columns_of(aligned(dataset, self._files, old) if old else dataset)
         if old:
-            require_fit(columns, self._files, old)
+            require_fit(columns, attrs, self._files, old)
         return columns, {key: value for key, value in attrs.items() if key not in OWN_ATTRS}
 
     def _kept_at(self, init: Any, revision: int) -> str:

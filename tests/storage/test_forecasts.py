@@ -122,6 +122,7 @@ def test_provenance_may_outgrow_its_width(river):
         (lambda ds: ds.assign_coords(model=["a", "c"]), "model has c"),
         (lambda ds: ds.drop_vars("flag"), "lacks flag"),
         (lambda ds: ds.assign(extra=ds.flag), "has no extra"),
+        (lambda ds: ds.assign_attrs(moving_average=12), "its moving_average is 12, the store's unset"),
         (lambda ds: ds.assign(flag=ds.flag + 0.5), "flag is of type float64"),
         (lambda ds: ds.assign(param_hurst=ds.flag), "param_hurst has dimensions"),
         (
