@@ -10,10 +10,13 @@ from functools import partial
 import numpy as np
 
 from nilometer.config import Config
+from nilometer.cycle.compatibility import require_compatible
 from nilometer.cycle.context import Cycle
 from nilometer.cycle.due import plan_cycle
+from nilometer.cycle.outcome import Outcome
+from nilometer.cycle.validity import require_valid
 from nilometer.monitoring.notifications import addresses, service_at
-from nilometer.sources import probe
+from nilometer.sources import Fetcher, probe
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import Store, StoreError
 
@@ -45,17 +48,21 @@ def findings(config: Config, *, online: bool, checksums: bool = False) -> Iterat
             else:
                 yield _tried(f"source {name}", partial(_remote_source, config, name))
         for name in config.products:
-            with_data = read.issuperset(config.sources_of(name))
-            yield _tried(f"product {name}", partial(_product, cycle, name, config.store, with_data=with_data))
+            # Of a source that accumulates, today's file is only the end.
+            whole = all(
+                each in read and not config.sources[each].accumulate for each in config.sources_of(name)
+            )
+            yield _tried(f"product {name}", partial(_product, config, name, cycle if whole else None))
     for failure in config.registry.failures:
         yield Finding("plugins", str(failure), fine=False)
 
 
 def _tried(subject: str, attempt: Callable[[], str]) -> Finding:
-    try:
+    with (outcome := Outcome(subject)).catching():
         return Finding(subject, attempt())
-    except (NilometerError, StoreError) as error:
-        return Finding(subject, str(error).removeprefix(f"The source '{subject.split()[-1]}': "), fine=False)
+    return Finding(
+        subject, str(outcome.error).removeprefix(f"The source '{subject.split()[-1]}': "), fine=False
+    )
 
 
 def _store(store: Store) -> str:
@@ -107,11 +114,27 @@ def _remote_source(config: Config, name: str) -> str:
     return "remote, and not tried without --online"
 
 
-def _product(cycle: Cycle, name: str, store: Store, *, with_data: bool) -> str:
-    processor = cycle.processor(name)
+def _product(config: Config, name: str, fresh: Cycle | None) -> str:
+    """On the data that `fresh` has read; without it, on those in the archive if there are any."""
+    processor, published = Cycle(config).processor(name), config.store.forecasts(name)
     described = f"{processor.name}, version {processor.version}"
-    if not with_data:
+    if not (cycle := fresh or _archived(config, name)):
         return f"{described}; not tried on data"
-    job, published = cycle.prepare(name, cycle.today(name)).job, store.forecasts(name).inits()
-    due = plan_cycle(cycle.config.products[name], job, published, cycle.now).due
-    return f"{described}; " + (f"{len(due)} due, up to {due[-1]}" if len(due) else "nothing due")
+    product, job = config.products[name], cycle.prepare(name, cycle.today(name)).job
+    if len(due := plan_cycle(product, job, published.inits(), cycle.now).due):
+        require_valid(issue := cycle.prepare(name, due[-1]).job.forecast(due[-1]), product.bounds)
+        published.check_fit(issue)
+    else:
+        require_compatible(cycle, name, job, published)
+    found = f"{len(due)} due, up to {due[-1]}" if len(due) else "nothing due"
+    return f"{described}; {found}{'' if fresh else ', by the data last fetched'}"
+
+
+def _archived(config: Config, name: str) -> Cycle | None:
+    cycle = Cycle(config)
+    cycle.fetcher = Fetcher(config.sources, config.store, config.registry, offline=True)
+    try:
+        cycle.fetch(name)
+    except NilometerError:
+        return None
+    return cycle

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nilometer.cycle.compatibility import form_of
 from nilometer.cycle.context import Cycle
 from nilometer.cycle.due import lacking, short_models
 from nilometer.cycle.evidence import Evidence
@@ -44,6 +45,7 @@ def make_issue(cycle: Cycle, name: str, init: np.datetime64, evidence: Evidence)
     issue = evidence.mark(issue)
     return issue, provenance(cycle, name, prepared, issue) | {
         "lacking": lacking(product, prepared.job, init),
+        "form": form_of(cycle, name, prepared.job),
         "fit": fitted,
         "hindcast": evidence.provenance(),
     }

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import nilometer
+from nilometer.cycle.compatibility import require_compatible
 from nilometer.cycle.context import Cycle
 from nilometer.cycle.due import Calendar, Plan, in_words, inits_between, plan_cycle
 from nilometer.cycle.evidence import Evidence, live_scores, score_live
@@ -159,8 +160,10 @@ def _publish_chosen(
 def _follow_up(cycle: Cycle, name: str, job: Job, evidence: Evidence, outcome: Outcome) -> None:
     inits = cycle.config.store.forecasts(name).inits().astype("M8[D]")
     if len(inits) and inits[-1] <= cycle.today(name):
-        if evidence.is_outdated and not outcome.published and not outcome.error:
-            evidence.scores_at(inits[-1])
+        if not outcome.published:  # else the store has just taken what this job makes
+            require_compatible(cycle, name, job, cycle.config.store.forecasts(name))
+            if evidence.is_outdated and not outcome.error:
+                evidence.scores_at(inits[-1])
         try:
             keep_observations(cycle.config.store, name, job, inits[-1])
             score_live(cycle, name, job)

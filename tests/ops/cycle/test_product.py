@@ -8,7 +8,7 @@ import xarray as xr
 import nilometer
 from nilometer.config import load
 from nilometer.cycle import Cycle
-from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, write_series
+from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, provider, write_series
 
 PLUGIN = '''
 import numpy as np
@@ -131,3 +131,30 @@ def test_hourly_readings_are_kept_to_the_end_of_a_western_day_but_never_past_now
             "level", "gauge", np.datetime64("2026-01-05")
         )
         assert known.array["time"].values[-1] == np.datetime64(last)
+
+
+@pytest.mark.parametrize("change", ["span = 3", 'aggregation = "sum"', 'units = "degF"', "members = 2"])
+def test_settings_that_do_not_fit_the_store_are_refused_before_they_reach_its_scores(folder, capsys, change):
+    tables = SOURCE, 'units = "degC"', product(hindcast="{ start = 2025 }", more="start = 2026-05-01")
+    cycle(configure(folder, *tables), "2026-06-20")
+    kept = ("forecasts", "hindcasts", "scores", "observations")
+    before = [contents(folder / "store" / each) for each in kept]
+    path = configure(folder, *tables, change)
+    assert "does not fit" in cycle(path, "2026-06-21").error  # nothing is due
+    assert [contents(folder / "store" / each) for each in kept] == before
+    assert all(before)
+    code, _, err = command(capsys, "check", "--config", path)
+    assert (code, "give the product a new name" in " ".join(err.split())) == (2, True)
+
+
+def test_check_tries_a_remote_product_on_its_archive_and_finds_what_a_run_would(folder, capsys):
+    with provider(folder) as url:
+        source = SOURCE.replace("gauge.csv", f"{url}/gauge.csv")
+        cycle(configure(folder, source, product()), "2026-05-20")
+    write_series(folder / "short.csv", "2026-01", "2026-05")
+    short = '[sources.short]\nurl = "short.csv"', product("short", "stocsips", "short")
+    path = configure(folder, WITH_PLUGIN, source, product(more="span = 3"), *short, product("bad", "broken"))
+    code, _, err = command(capsys, "check", "--config", path)
+    level, short, bad = err.splitlines()
+    assert (code, "its span is 3" in level, "ZeroDivisionError" in bad) == (2, True, True)
+    assert short.startswith("Error: product short: ")
