@@ -16,7 +16,7 @@ from nilometer.cycle.due import plan_cycle
 from nilometer.cycle.outcome import Outcome
 from nilometer.cycle.validity import require_valid
 from nilometer.monitoring.notifications import addresses, service_at
-from nilometer.sources import Fetcher, probe
+from nilometer.sources import Fetcher, hashes_in_use, probe
 from nilometer_plugins.api import NilometerError
 from nilometer_storage import Store, StoreError
 
@@ -83,6 +83,10 @@ def _checksums(store: Store) -> list[Finding]:
 
 def _lost_inputs(store: Store) -> list[str]:
     kept = {key.split("/")[2] for key in store.files.list("inputs/files")}
+    lost = len(hashes_in_use(store) - kept)
+    unissued = (
+        f"{lost} file(s) that later cycles build on are not in the archive. Restore inputs/ from a backup."
+    )
     return [
         f"The issue of {record['init']} of {name} was made from inputs that are not in the archive. "
         "Restore inputs/ from a backup."
@@ -90,7 +94,7 @@ def _lost_inputs(store: Store) -> list[str]:
         for record in store.forecasts(name).provenances()
         if {file["sha256"] for source in record.get("sources", {}).values() for file in source["files"]}
         - kept
-    ]
+    ] or ([unissued] if lost else [])
 
 
 def _address(label: str, address: str) -> str:

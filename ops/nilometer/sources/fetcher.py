@@ -21,9 +21,9 @@ from nilometer.sources.download import Address, Downloader
 from nilometer.sources.extension import Extension, ended_by, extend
 from nilometer.sources.harvest import Harvest
 from nilometer.sources.source import Source
-from nilometer.sources.state import ArchivedFile, State, Strand, state_key
+from nilometer.sources.state import ArchivedFile, State, Strand, names_in, state_key
 from nilometer_plugins.api import NilometerError, Provider, Step
-from nilometer_storage import Store
+from nilometer_storage import DamageError, Store
 
 _KEPT_REVISIONS = 20
 _TOLD_PROBLEMS = 3
@@ -103,9 +103,13 @@ class Fetcher:
         assembly = Assembly(source, self._store, self._registry)
         if name in self._pinned:
             return Fetched(name, assembly, list(self._pinned[name]))
-        provider, state = self._provider(source), State.load(self._store, name)
+        provider, state = self._provider(source), self._state(name)
         before = state.model_dump()
-        keys = {label: _identity(source, provider, id) for label, id in provider.ids().items()}
+        url = source.portable_url if source.accumulate else source.url
+        keys = {label: _identity(source, provider, id, url) for label, id in provider.ids().items()}
+        for label, key in keys.items() if source.accumulate else ():
+            if key not in state.strands:
+                self._inherit(state, key, _identity(source, provider, provider.ids()[label], source.url))
         # What was accumulated cannot be fetched again, so it outlives a change of the source's keys.
         state.strands = {
             key: each for key, each in state.strands.items() if each.accumulated or key in keys.values()
@@ -127,6 +131,23 @@ class Fetcher:
         if not complete:
             raise NilometerError(state.problem or "it has not been fetched yet. Run a cycle.")
         return Fetched(name, assembly, state.files, state.problem, state.revision)
+
+    def _state(self, name: str) -> State:
+        try:
+            return State.load(self._store, name)
+        except DamageError:
+            if self._sources[name].accumulate:
+                raise
+            return State()  # all that it knew can be fetched again
+
+    def _inherit(self, state: State, key: str, in_full: str) -> None:
+        """Take over what was accumulated under the file's full path, or by a source of a name that has gone."""
+        if in_full in state.strands:
+            state.strands[key] = state.strands.pop(in_full)
+            return
+        gone = [State.load(self._store, name) for name in names_in(self._store) if name not in self._sources]
+        if found := [each.strands[old] for each in gone for old in (key, in_full) if old in each.strands]:
+            state.strands[key] = max(found, key=lambda strand: strand.ends or "")
 
     def _provider(self, source: Source) -> Provider:
         if not source.provider:
@@ -188,9 +209,9 @@ def probe(name: str, source: Source, registry: Registry) -> str:
     return found
 
 
-def _identity(source: Source, provider: Provider, id: str) -> str:
+def _identity(source: Source, provider: Provider, id: str, url: str) -> str:
     """Changes with the keys that make a strand another record, for which the last one is no stand-in."""
-    facts: list[object] = [source.provider or source.url, id, source.accumulate]
+    facts: list[object] = [source.provider or url, id, source.accumulate]
     facts.append(provider.options.model_dump(mode="json", exclude=set(provider.choosing)))
     if source.accumulate:
         facts += [source.variable, {key: source.reader_options.get(key) for key in ("region", "station")}]

@@ -90,6 +90,8 @@ class Source(Options):
     """The least and greatest plausible value, in the source's units."""
     accept: tuple[Literal["shrinking", "rescaling", "zeros"], ...] = ()
     """Changes to take, which would otherwise be refused as the provider's fault."""
+    _folder: str = ""
+    """The configuration's, to which `url` was relative."""
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -137,7 +139,14 @@ class Source(Options):
     def relative_to(self, folder: Path) -> Self:
         """The source with paths that do not depend on the working directory."""
         prepare = {"prepare": self.prepare.relative_to(folder)} if self.prepare else {}
-        return self.model_copy(update={"url": absolute(self.url, folder), **prepare})
+        placed = self.model_copy(update={"url": absolute(self.url, folder), **prepare})
+        placed._folder = str(folder)
+        return placed
+
+    @property
+    def portable_url(self) -> str:
+        """The same wherever the configuration's folder is moved."""
+        return self.url.removeprefix(f"{self._folder}/") if self._folder else self.url
 
     @classmethod
     def _check_keys(

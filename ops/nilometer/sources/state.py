@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 import pydantic
 
-from nilometer_storage import Store
+from nilometer_storage import DamageError, Store
 
 _FOLDER = "state/sources"
 ArchivedFile = dict[str, Any]
@@ -61,7 +61,13 @@ class State(pydantic.BaseModel):
 
     @classmethod
     def load(cls, store: Store, name: str) -> "State":
-        return cls.model_validate(store.files.read_json(state_key(name), {}))
+        try:
+            return cls.model_validate(store.files.read_json(state_key(name), {}))
+        except (DamageError, pydantic.ValidationError):
+            raise DamageError(
+                f"{store.files}/{state_key(name)} is damaged. Restore it from a backup, or delete it: the source "
+                "is then fetched afresh, and loses what it has accumulated."
+            ) from None
 
     @property
     def revision(self) -> str:
@@ -73,15 +79,23 @@ def state_key(name: str) -> str:
     return f"{_FOLDER}/{name}.json"
 
 
+def names_in(store: Store) -> list[str]:
+    """The sources that have a state, configured or not."""
+    return [key.rpartition("/")[2][:-5] for key in store.files.list(_FOLDER) if key.endswith(".json")]
+
+
 def source_state(store: Store, name: str) -> dict[str, Any]:
     """`files`, `problem`, `ends`, `changed` and `revisions`, as of the source's last fetch."""
-    return State.load(store, name).model_dump(exclude={"strands", "not_before"})
+    try:
+        state = State.load(store, name)
+    except DamageError as error:
+        state = State(problem=str(error))
+    return state.model_dump(exclude={"strands", "not_before"})
 
 
 def hashes_in_use(store: Store) -> set[str]:
     """The archived files that later cycles build on. Some cannot be fetched again."""
-    names = [key.rpartition("/")[2][:-5] for key in store.files.list(_FOLDER) if key.endswith(".json")]
-    states = [State.load(store, name) for name in names]
+    states = [State.load(store, name) for name in names_in(store)]
     strands = [strand for state in states for strand in state.strands.values()]
     files = [file for held in [*(s.files for s in states), *(s.files for s in strands)] for file in held]
     return {file["sha256"] for file in files + [piece["file"] for each in strands for piece in each.pieces]}

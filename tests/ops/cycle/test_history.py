@@ -1,6 +1,7 @@
 """Backfills, reissues, reproduction, retention and checksums, through the commands."""
 
 import json
+import shutil
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -160,3 +161,13 @@ def test_an_idle_run_composes_no_bulletin_but_one_after_a_reissue_does(path, cap
     command(capsys, "backfill", *run[1:], "--reissue", "--start", "2026-06")
     command(capsys, *run, "--as-of", "2026-06-20")
     assert len(composed) == 2
+
+
+def test_check_finds_a_damaged_note_of_a_source_and_a_lost_file_that_no_issue_has_used(tmp_path, capsys):
+    write_series(tmp_path / "gauge.csv", "2020-01", "2020-12")
+    cycle(path := configure(tmp_path, SOURCE, product(more="start = 2021-02-01")), "2021-01-20")
+    shutil.rmtree(tmp_path / "store/inputs")
+    assert "later cycles build on" in command(capsys, "check", "--store", "--config", path)[2]
+    (tmp_path / "store/state/sources/gauge.json").write_text("{")
+    assert "gauge.json is damaged" in command(capsys, "check", "--store", "--config", path)[2]
+    assert command(capsys, "status", "--json", "--config", path)[0] == 0
