@@ -11,9 +11,9 @@ from nilometer_storage import locks, snapshot
 from nilometer_storage.arrays import Array
 from nilometer_storage.chunking import whole_chunks
 from nilometer_storage.columns import Checksum, Column, columns_of
-from nilometer_storage.errors import LockedError, StoreError
+from nilometer_storage.errors import DamageError, LockedError, StoreError
 from nilometer_storage.files import Files
-from nilometer_storage.group import Group, make_room
+from nilometer_storage.group import BEGUN, Group, make_room
 
 
 class ZarrStore:
@@ -87,6 +87,17 @@ class ZarrStore:
 
 class DatasetStore(ZarrStore):
     """A dataset that readers see in its old version or its new one, never a mixture."""
+
+    def discard_if_damaged(self) -> bool:
+        """Delete it if a file is missing or is not what was written, and say whether that was so."""
+        with locks.hold(self._root, self._lock_name, 0) as check:
+            with contextlib.suppress(DamageError):
+                if not (group := Group.load(self._files)) or not self._faults(group):
+                    return False
+            files = self._files.guarded(check)
+            for key in sorted(files.list(), key=lambda key: key == BEGUN):  # till that goes, it is damaged
+                files.delete(key)
+        return True
 
     def replace(self, dataset: xr.Dataset, *, wait: float = 0) -> None:
         """Store `dataset`, of any shape, in place of what is there. Lazy variables are copied in blocks."""

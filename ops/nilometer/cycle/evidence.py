@@ -28,7 +28,7 @@ class Evidence:
         self._store = cycle.config.store
         self._scores: xr.Dataset | None = None
         stored = self._store.scores(name)
-        self._in_use: dict[str, Any] = dict(stored.attrs()) if stored.exists() else {}
+        self._in_use: dict[str, Any] = stored.attrs() if self._store.hindcasts(name).exists() else {}
         self._stored_until = str(self._in_use.get("hindcast_until", ""))
         self._fingerprint = fingerprint(cycle, name)
 

@@ -17,7 +17,7 @@ from nilometer.cycle.outcome import Outcome, last_outcome, read_note, warn
 from nilometer.cycle.provenance import digest, fingerprint, input_hashes
 from nilometer.engine import Job
 from nilometer_plugins.api import Dates, NilometerError, Step
-from nilometer_storage import ForecastStore, LockedError, locks
+from nilometer_storage import DamageError, DatasetStore, ForecastStore, LockedError, Store, locks
 
 Work = Callable[[ForecastStore, Outcome], None]
 
@@ -76,14 +76,34 @@ def _as_writer(cycle: Cycle, name: str, work: Work, *, regular: bool) -> Outcome
                 if regular:
                     return Outcome(name, busy=True)
                 raise
-            others = (store.hindcasts(name), store.scores(name), live_scores(store, name))
-            for each in (*others, recent_observations(store, name)):
-                each.repair()
-            cycle.processor(name)
-            cycle.fetch(name)
-            work(forecasts, outcome)
+            try:
+                _attempt(cycle, work, forecasts, outcome)
+            except DamageError:
+                if not (lost := [each.url for each in _derived(store, name) if each.discard_if_damaged()]):
+                    raise
+                warn(f"What was damaged is deleted, and is made again: {', '.join(lost)}.")
+                if regular or not outcome.published:  # a reissue must not be made twice
+                    _attempt(cycle, work, forecasts, outcome)
         outcome.close(store, record=regular)
     return outcome
+
+
+def _attempt(cycle: Cycle, work: Work, forecasts: ForecastStore, outcome: Outcome) -> None:
+    for each in _derived(cycle.config.store, outcome.product):
+        each.repair()
+    cycle.processor(outcome.product)
+    cycle.fetch(outcome.product)
+    work(forecasts, outcome)
+
+
+def _derived(store: Store, name: str) -> list[DatasetStore]:
+    """A product's stores that can be made again."""
+    return [
+        store.hindcasts(name),
+        store.scores(name),
+        live_scores(store, name),
+        recent_observations(store, name),
+    ]
 
 
 def _planned(cycle: Cycle, name: str, published: Dates) -> tuple[Job, Plan]:
@@ -181,6 +201,6 @@ def _basis(cycle: Cycle, name: str, forecasts: ForecastStore) -> str:
     else:
         clock += [cycle.now]
     asked = [nilometer.__version__, product.model_dump(), fingerprint(cycle, name)]
-    kept = [store.scores(name).exists(), live_scores(store, name).exists()]
+    kept = [each.exists() for each in _derived(store, name)]
     found = [input_hashes(cycle, name), cycle.stale_sources(name), inits.astype(np.int64).tolist(), kept]
     return digest([clock, asked, found])

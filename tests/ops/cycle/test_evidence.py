@@ -87,3 +87,17 @@ def test_status_warns_when_live_coverage_leaves_its_range(tmp_path, capsys):
     code, _, err = command(capsys, "status", "--config", path)
     assert code == 0
     assert "The 80% interval held 0% of observations at lead 0 over 17 forecasts" in err
+
+
+@pytest.mark.parametrize(
+    "lost", ["hindcasts/level.zarr/.zmetadata", "observations/level.zarr/.zgroup", "scores/level.zarr/lead/0"]
+)
+def test_damage_to_what_can_be_made_again_stops_no_issue(tmp_path, lost):
+    write_series(tmp_path / "gauge.csv", "2015-01", "2026-05")
+    path = configure(tmp_path, SOURCE, product(hindcast="{ start = 2025 }"))
+    cycle(path, "2026-05-20")
+    (tmp_path / "store" / lost).unlink()
+    outcome = cycle(path, "2026-06-20")
+    assert (outcome.published, outcome.error) == (["2026-06-01"], None)
+    assert any("made again" in each and lost.split(".")[0] in each for each in outcome.warnings)
+    assert (load(path).store.verify(), (tmp_path / "store" / lost).exists()) == ([], True)
