@@ -1,10 +1,12 @@
 """`nilometer run`."""
 
+from datetime import date, timedelta
 from functools import partial
 from typing import Annotated
 
 import typer
 
+from nilometer.cli._console import say
 from nilometer.cli._service import (
     DEFAULT_CONFIG,
     AsOfOption,
@@ -30,4 +32,6 @@ def run(
     from nilometer.cycle.product import reissue_product
 
     loaded, step = load(config), reissue_product if reissue else None
+    if as_of and as_of.date() > date.today() + timedelta(days=1):
+        say(f"--as-of {as_of.date()} is in the future. No issue is made ahead of its data.", label="Warning")
     run_work(loaded, partial(run_cycle, loaded, loaded.chosen(products), as_of, step=step), local=local)

@@ -40,6 +40,10 @@ class Schedule:
         """In elapsed time, whatever the clocks did meanwhile."""
         return self._local(moment).astimezone(UTC) - by
 
+    def at_most_now(self, moment: datetime) -> datetime:
+        """`moment`, or the present if that is earlier."""
+        return min(self._local(moment), datetime.now(UTC))
+
     def _local(self, moment: datetime) -> datetime:
         zone = ZoneInfo(self.timezone)
         return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)

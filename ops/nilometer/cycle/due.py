@@ -85,7 +85,8 @@ def plan_cycle(
         product.deadline_hours,
     )
     last, expected = calendar.period_of(product.timetable.day_of(now)), calendar.expected(now)
-    expired = calendar.previous(expected) if hours is None else calendar.expected(now, hours)
+    real = product.timetable.at_most_now(now)  # no deadline passes because --as-of is in the future
+    expired = calendar.previous(calendar.expected(real)) if hours is None else calendar.expected(real, hours)
     makes_do = hours is not None and product.on_deadline == "issue"
     reach = max(job.observed_until, expired) if makes_do else job.observed_until
     possible = _possible(job, calendar, min(last, expected) if punctual else last, reach)

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
-from nilometer.config import Config
+from nilometer.config import Config, Schedule
 from nilometer.cycle.outcome import Outcome
 from nilometer.cycle.provenance import digest
 from nilometer_plugins.api import Flag, Step
@@ -39,9 +39,10 @@ def troubles(outcomes: Mapping[str, Outcome]) -> Iterator[Event]:
         yield Event("stale", source, f"The source {source} is stale", reason)
 
 
-def newest_bulletin(config: Config) -> Iterator[Event]:
-    files = config.store.files
-    months = [name for name in files.children("bulletins") if name[:4].isdecimal()]
+def newest_bulletin(config: Config, now: datetime) -> Iterator[Event]:
+    """One that --as-of has dated in the future must not hide those until then."""
+    files, today = config.store.files, Schedule(config.bulletin.schedule, config.service.timezone).day_of(now)
+    months = [name for name in files.children("bulletins") if name[:4].isdecimal() and name <= str(today)]
     for month in reversed(months):
         if files.exists(key := f"bulletins/{month}/index.html"):
             public = config.service.public_url.rstrip("/")

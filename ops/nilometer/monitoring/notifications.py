@@ -82,7 +82,7 @@ def service_at(label: str, address: str) -> Any:
 
 
 def _news(config: Config, now: datetime, faults: list[str]) -> list[Event]:
-    events = list(newest_bulletin(config))
+    events = list(newest_bulletin(config, now))
     for name in config.products:
         try:
             events += flood_warning(config, name, now)

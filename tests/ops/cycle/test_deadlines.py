@@ -7,7 +7,7 @@ import xarray as xr
 from nilometer.config import load
 from nilometer.cycle.reproduction import reproduce
 from nilometer_plugins.api import Flag
-from tests.ops.deployments import SOURCE, configure, cycle, product, through, write_series
+from tests.ops.deployments import SOURCE, command, configure, cycle, product, through, write_series
 
 MONTHLY = 'schedule = "0 6 15 * *"\ndeadline_hours = 48\n'
 MODELS = (
@@ -98,3 +98,12 @@ def test_a_cycle_that_sees_what_the_last_one_saw_prepares_nothing(folder, monkey
         assert cycle(path, "2026-06-20").error is None
     write_series(folder / "gauge.csv", "2010-01", "2026-05")
     assert cycle(path, "2026-06-20").published == ["2026-06-01"]
+
+
+def test_a_date_in_the_future_makes_no_deadline_pass(tmp_path, capsys):
+    today = np.datetime64("today")
+    write_series(tmp_path / "gauge.csv", str(today - 400), str(today - 1))
+    path = configure(tmp_path, SOURCE, product(more="deadline_hours = 1"))
+    _, _, err = command(capsys, "run", "--local", "--as-of", today + 30, "--config", path)
+    assert "is in the future" in err
+    assert load(path).store.forecasts("level").inits().astype("M8[D]").tolist() == [today.item()]

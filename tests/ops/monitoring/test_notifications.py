@@ -39,7 +39,7 @@ def test_each_address_gets_its_kinds_once_and_one_that_was_down_gets_them_later(
         table = f'[notify]\nall = "{hook.url}"\nstale = ["{other.url}/${{TOKEN}}"]'
         config = load(configure(tmp_path, table, SOURCE, product()))
         cycle(config.path, "2026-08-20")
-        for month in ("2026-07", "2026-08"):
+        for month in ("2026-07", "2026-08", "2999-01"):
             config.store.files.write(f"bulletins/{month}/index.html", "")
         other.status = 500
         (fault,) = notify(config)
