@@ -93,7 +93,8 @@ def _news(config: Config, now: datetime, faults: list[str]) -> list[Event]:
 
 def _send_new(config: Config, store: Store, events: list[Event]) -> list[str]:
     before, faults = read_note(store, LEDGER), []
-    ledger = {key: entry for key, entry in before.items() if entry["mark"]}  # troubles that ended are dropped
+    # Troubles that ended are dropped, and news that has been overtaken waits to be sent no more.
+    ledger = {key: entry | {"unsent": 0} for key, entry in before.items() if entry["mark"]}
     unsent = []
     for event in events:
         entry = before.get(key := f"{event.kind}/{event.subject}", {})

@@ -1,9 +1,10 @@
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from nilometer.config import load
+from nilometer.monitoring.metrics import store_samples
 from nilometer.monitoring.notifications import notify
 from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, webhook, write_series
 
@@ -89,3 +90,15 @@ def test_check_names_a_bad_address_without_showing_it(tmp_path, hook, capsys):
     assert (code, hook.messages, "SECRET" in out + err) == (2, [], False)
     assert "address 2 of `all` in [notify] is not an Apprise URL" in err
     assert "needs the environment variable NOT_SET_HERE" in err
+
+
+def test_a_warning_that_could_not_be_sent_in_time_is_no_longer_counted_as_waiting(tmp_path, hook):
+    flow = np.append(20 + np.random.default_rng(0).normal(size=499), 100)
+    write_series(tmp_path / "gauge.csv", "2025-01-01", "2026-05-15", flow)
+    config = load(configure(tmp_path, f'[notify]\nflood = "{hook.url}"', SOURCE, product(more=FLOOD)))
+    cycle(config.path, "2026-05-16")
+    hook.status, counts = 500, []
+    for day in (16, 20):
+        notify(config, now=(now := datetime(2026, 5, day, tzinfo=UTC)))
+        counts += [value for name, _, value in store_samples(config, now) if name == "notifications_unsent"]
+    assert counts == [1, 0]
