@@ -113,21 +113,22 @@ def test_an_issue_is_reproduced_from_the_archive_and_its_own_settings_alone(path
 def test_a_shared_fit_is_made_again_from_its_own_inputs_and_a_changed_processor_is_noticed(tmp_path, capsys):
     (tmp_path / "mean.py").write_text(PLUGIN)
     path = configure(tmp_path, '[service]\nplugins = ["mean.py"]', SOURCE, product(processor="mean"))
-    for shift, day in ((0, "2026-02-03"), (5, "2026-02-04")):
+    for shift, day in ((0, "2026-02-03"), (0.02, "2026-02-04")):  # too little for a new fit
         revise(path, shift, "2025-01-01", "2026-02-03")
         cycle(path, day)
     forecasts, again = (
         load(path).store.forecasts("level"),
         ["reproduce", "level", "2026-02-04", "--config", path],
     )
-    assert abs(forecasts.open()["forecast_mean"]).max() < 1  # both come from the first version's fit
+    (first,) = set(forecasts.open()["forecast_mean"].values.flat)  # both come from the first version's fit
     assert "bit for bit" in command(capsys, *again)[1]
     (tmp_path / "mean.py").write_text(PLUGIN.replace('"1"', '"2.0"').replace("1.0", "1.001"))
     code, out, err = command(capsys, *again)
     assert (code, "mean was 1 and is 2.0" in out, "forecast_std differs in 3 of 3" in err) == (1, True, True)
     (tmp_path / "mean.py").write_text(PLUGIN + "\n")
     command(capsys, "backfill", "--local", "--reissue", "--start", "2026-02-04", "--config", path)
-    assert forecasts.open()["forecast_mean"][-1].min() > 4  # a reissue does not keep the old fit
+    reissued = forecasts.open()["forecast_mean"][-1].values
+    assert reissued == pytest.approx(first + 0.02, abs=1e-4)  # a reissue does not keep the old fit
 
 
 def test_check_finds_a_changed_byte_and_a_lost_input(path, capsys):

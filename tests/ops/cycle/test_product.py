@@ -8,6 +8,7 @@ import xarray as xr
 import nilometer
 from nilometer.config import load
 from nilometer.cycle import Cycle
+from nilometer.cycle.reproduction import reproduce
 from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, provider, write_series
 
 PLUGIN = '''
@@ -158,3 +159,18 @@ def test_check_tries_a_remote_product_on_its_archive_and_finds_what_a_run_would(
     level, short, bad = err.splitlines()
     assert (code, "its span is 3" in level, "ZeroDivisionError" in bad) == (2, True, True)
     assert short.startswith("Error: product short: ")
+
+
+@pytest.mark.parametrize(("shift", "refitted"), [(0.01, False), (10, True)])
+def test_a_shared_fit_is_made_again_when_the_past_is_rewritten(folder, shift, refitted):
+    values = np.random.default_rng(0).normal(size=1108)
+    write_series(folder / "gauge.csv", "2023-01-01", "2026-01-12", values)
+    path = configure(folder, SOURCE, product(processor="climatology"))
+    cycle(path, "2026-01-11")
+    write_series(folder / "gauge.csv", "2023-01-01", "2026-01-12", values + shift)  # a new datum
+    cycle(path, "2026-01-12")
+    store = load(path).store.forecasts("level")
+    first, second = store.provenances()
+    assert (first["fit"] != second["fit"]) == refitted
+    assert store.open()["forecast_mean"][-1, 0].item() == pytest.approx(shift, abs=0.5)
+    assert reproduce(load(path), "level", "2026-01-12").identical
