@@ -3,7 +3,8 @@
 import importlib.metadata
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable, Mapping
+import traceback
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -51,8 +52,13 @@ class Registry:
         entries = importlib.metadata.entry_points(group=GROUP)
         for entry in sorted(entries, key=lambda e: (_distribution(e) != GROUP, _distribution(e), e.name)):
             self._register(f"{_distribution(entry)} ({entry.value})", entry.load)
-        for file in files:
-            self._register(str(file), partial(_import_file, file))
+        origins = {file.resolve(): str(file) for file in files}
+        for origin in origins.values():
+            self._register(origin, partial(_import_file, Path(origin)))
+        # Whoever names a file means to use it, and must hear at once if a namesake would run in its place.
+        for kind in _FOUND_WITHOUT_A_HOOK:
+            if any(self._classes(kind, origins.values())):
+                self.offers(kind)
 
     def offers(self, kind: str) -> Mapping[str, Offer]:
         """Every `processor`, `reader` or `provider`, by name. Of two with one name, the first is kept."""
@@ -97,10 +103,12 @@ class Registry:
                 failures.append(Failure(implementation.plugin_name, _describe(error)))
         return [answer for answer in answers if answer is not None], failures
 
-    def _classes(self, kind: str) -> Iterable[tuple[str, type[Any]]]:
+    def _classes(self, kind: str, only: Collection[str] | None = None) -> Iterable[tuple[str, type[Any]]]:
         hook = getattr(self._manager.hook, f"{GROUP}_{kind}s")
         functions = {each.plugin_name: each.function for each in hook.get_hookimpls()}
         for origin, module in self._manager.list_name_plugin():
+            if only is not None and origin not in only:
+                continue
             try:
                 if origin in functions:
                     yield from [(origin, plugin) for plugin in functions[origin]()]
@@ -114,7 +122,7 @@ class Registry:
             module = load()
             if (wanted := getattr(module, "NILOMETER_API", API_VERSION)) != API_VERSION:
                 raise NilometerError(
-                    f"it is written for version {wanted} of the plugin API, and this Nilometer has version "
+                    f"it is written for version {wanted!r} of the plugin API, and this Nilometer has version "
                     f"{API_VERSION}. Upgrade the older of the two."
                 )
             self._manager.register(module, origin)
@@ -122,10 +130,11 @@ class Registry:
         except (Exception, SystemExit) as error:
             if self._manager.has_plugin(origin):
                 self._manager.unregister(name=origin)
-            self._fail(origin, _describe(error))
+            self._fail(origin, _describe(error) + _line(error, origin))
 
     def _fail(self, origin: str, reason: str) -> None:
-        self.failures.append(Failure(origin, reason))
+        if (failure := Failure(origin, reason)) not in self.failures:
+            self.failures.append(failure)
 
 
 @cache
@@ -140,6 +149,13 @@ def _distribution(entry: importlib.metadata.EntryPoint) -> str:
 
 def _describe(error: BaseException) -> str:
     return str(error) if isinstance(error, NilometerError) else f"{type(error).__name__}: {error}"
+
+
+def _line(error: BaseException, file: str) -> str:
+    """Where in a plugin's file the error arose, if it did."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if Path(frame.filename).resolve() == Path(file).resolve()]
+    return f" (line {lines[-1]})" if lines else ""
 
 
 def _import_file(file: Path) -> ModuleType:

@@ -1,6 +1,7 @@
 import pytest
 
 from nilometer import NilometerError
+from nilometer.cli._request import load_plugins
 from nilometer.registry import Registry
 
 PLUGIN = """
@@ -23,6 +24,8 @@ def load(tmp_path, **sources):
     ("source", "reason"),
     [
         ("import not_installed", "No module named 'not_installed'"),
+        ("import os\nos.nothing", "no attribute 'nothing' (line 2)"),
+        ("NILOMETER_API = '1'", "written for version '1' of"),
         ("raise SystemExit(3)", "SystemExit"),
         ("NILOMETER_API = 99", "written for version 99 of the plugin API"),
         (PLUGIN.format(name="climatology"), "the processor name 'climatology' is taken by nilometer"),
@@ -68,3 +71,15 @@ def test_a_hook_that_raises_does_not_keep_the_others_from_being_called(tmp_path)
     registry = load(tmp_path, bad=hook + "1/0", good=hook + "product")
     answers, failures = registry.call("nilometer_after_publish", product="rain", forecast=None, url="")
     assert (answers, len(failures)) == (["rain"], 1)
+
+
+def test_a_command_does_not_run_a_built_in_in_place_of_its_namesake_in_a_file(tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGIN.format(name="climatology"))
+    with pytest.raises(NilometerError, match="'climatology' is taken"):
+        load_plugins([tmp_path / "mine.py"])
+
+
+def test_a_file_that_is_named_twice_loads_once(tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGIN.format(name="mine"))
+    registry = Registry([tmp_path / "mine.py", tmp_path / ".." / tmp_path.name / "mine.py"])
+    assert (registry.find("processor", "mine").name, registry.failures) == ("mine", [])

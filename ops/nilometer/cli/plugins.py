@@ -46,7 +46,7 @@ def _listing(
             console().print(f"{kind.title()}s", style="bold underline")
             for each in chosen:
                 _show(each, offers[each], described)
-    for failure in dict.fromkeys(registry.failures):
+    for failure in registry.failures:
         say(str(failure), label="Warning")
     known = {each for offers in kinds.values() for each in offers}
     if name and name not in known:
