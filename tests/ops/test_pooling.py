@@ -45,15 +45,42 @@ def test_each_station_leans_on_the_component_that_knows_it():
 PRODUCTS = {
     "memory": {"processor": "stocsips", "inputs": {"observations": "t", "forcing": "co2"}, "horizon": 6},
     "models": {"processor": "raw", "inputs": {"observations": "t", "model": ["a", "b"]}, "options": {}},
+    "plain": {"processor": "climatology", "inputs": {"observations": "t"}},
+    "one": {"processor": "raw", "inputs": {"observations": "t", "model": "a"}},
     "rain": {"processor": "climatology", "inputs": {"observations": "p"}},
 }
 
 
 def test_a_pool_of_products_takes_their_inputs_and_the_first_ones_leads():
-    table = spelt_out({"pool": ["memory", "models"], "title": "Both"}, PRODUCTS, "here")
+    table = spelt_out({"pool": ["memory", "models", "one"], "title": "Both"}, PRODUCTS, "here")
     assert table["inputs"] == {"observations": "t", "forcing": "co2", "model": {"a": "a", "b": "b"}}
     assert (table["horizon"], table["title"]) == (6, "Both")
-    assert [each.get("models") for each in table["options"]["components"]] == [None, ["a", "b"]]
+    assert [each.get("models") for each in table["options"]["components"]] == [None, ["a", "b"], ["a"]]
+
+
+def test_a_pool_warns_and_is_tested_as_its_first_product_is():
+    shared = {"thresholds": {"flood": 9}, "cost_loss": {"flood": 0.2}, "hindcast": {"start": 2001}}
+    products = PRODUCTS | {"memory": PRODUCTS["memory"] | shared}
+    assert shared.items() <= spelt_out({"pool": ["memory", "one"]}, products, "here").items()
+    own = spelt_out({"pool": ["memory", "one"], "thresholds": [5], "leads": [2]}, products, "here")
+    assert not {"cost_loss", "horizon"} & set(own)
+    assert "thresholds" not in spelt_out({"pool": ["memory", "one"], "units": "degF"}, products, "here")
+
+
+def test_a_source_of_several_models_is_pooled_whole_or_refused():
+    inputs = simulate(["observations", "model"], "series")
+    sources = {"a": inputs["model"].expand_dims(model=["x", "y"]), "b": inputs["model"]}
+
+    def forecast(*names):
+        table = spelt_out({"pool": list(names)}, PRODUCTS, "here")
+        model = {name: sources[name] for name in table["inputs"]["model"]}
+        return nilometer.forecast(
+            "pool", observations=inputs["observations"], model=model, options=table["options"]
+        )
+
+    assert forecast("one", "plain")["param_weight"].notnull().all()
+    with pytest.raises(NilometerError, match="No component of the pool names the models x, y"):
+        forecast("one", "models")
 
 
 @pytest.mark.parametrize(

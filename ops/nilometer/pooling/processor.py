@@ -68,6 +68,10 @@ class _Part:
     processor: Processor[Any, Any]
     component: Component
 
+    @property
+    def roles(self) -> set[str]:
+        return set(self.processor.roles) & set(self.component.roles or self.processor.roles)
+
     def fit(self, inputs: Inputs) -> Any:
         return self.processor.fit(self._share(inputs))
 
@@ -76,7 +80,7 @@ class _Part:
         return answer if isinstance(answer, Prediction) else Prediction(answer)
 
     def _share(self, inputs: Inputs) -> Inputs:
-        roles = set(self.processor.roles) & set(self.component.roles or self.processor.roles)
+        roles = self.roles
         runs, projection = (inputs.runs, inputs.projection) if "model" in roles else (None, None)
         if runs:
             values = runs.values if self.processor.uses_members else runs.ensemble_mean[:, :, :, None]
@@ -143,6 +147,7 @@ class Pool(Processor[PoolOptions, PoolFit]):
         return own + sum(part.processor.values_per_site(leads) for part in self._parts)
 
     def fit(self, inputs: Inputs) -> PoolFit:
+        self._check_all_models_are_used(inputs)
         fits = tuple(part.fit(inputs) for part in self._parts)
         shape = (len(inputs.leads), inputs.sites.count)
         total, cases = np.zeros((len(fits), len(fits), *shape)), np.zeros(shape)
@@ -167,6 +172,18 @@ class Pool(Processor[PoolOptions, PoolFit]):
             coords=labels,
         )
         return Prediction(pooled, np.bitwise_or.reduce(flags, axis=0), {"weight": weights})
+
+    def _check_all_models_are_used(self, inputs: Inputs) -> None:
+        """A model that no component names would be left out in silence."""
+        given = inputs.runs or inputs.projection
+        lists = [part.component.models for part in self._parts if "model" in part.roles]
+        if given and lists and None not in lists:
+            named = {name for each in lists for name in each or ()}
+            if unused := [name for name in given.models if name not in named]:
+                raise NilometerError(
+                    f"No component of the pool names the models {', '.join(unused)}. If a source holds several "
+                    "models, give the pooled products the same sources, or each model a source of its own."
+                )
 
     def _cross_validated(self, inputs: Inputs) -> Iterator[Array]:
         """The CRPS matrix of each of some past inits, from fits that saw none of its targets."""

@@ -6,8 +6,12 @@ from typing import Any
 from nilometer.validation import suggestion
 from nilometer_plugins.api import NilometerError
 
-_PREDICTAND = ("step", "span", "moving_average", "aggregation", "units")
-_INHERITED = (*_PREDICTAND, "baseline", "thresholds", "schedule", "timezone")
+_PREDICTAND = ("step", "span", "moving_average", "aggregation", "units", "gauge_timezone")
+_LEVELS = ("thresholds", "cost_loss", "damage", "damage_units", "bounds")
+"""They hold only for the predictand that they were written for."""
+_INHERITED = (*_PREDICTAND, *_LEVELS, "horizon", "leads", "baseline", "schedule", "timezone", "hindcast")
+_DISPLACES = {"horizon": "leads", "leads": "horizon", "thresholds": "cost_loss"}
+"""A pool that sets the one key does not inherit the other."""
 
 
 def spelt_out(
@@ -42,15 +46,15 @@ def spelt_out(
                 raise NilometerError(f"{where}: the pooled products differ in `{key}`. Give them the same.")
         components.append(component)
     inputs = {role: source for role, source in shared.items() if role not in _PREDICTAND}
-    leads = {} if {"horizon", "leads"} & set(table) else _picked(plain[names[0]], "horizon", "leads")
+    if all(set(each.get("models", models)) == set(models) for each in components):
+        for each in components:  # so a source may hold several models, whose names only its file knows
+            each.pop("models", None)
+    displaced = {_DISPLACES.get(key) for key in table}
+    if any(table.get(key, shared[key]) != shared[key] for key in _PREDICTAND):
+        displaced.update(_LEVELS)
+    inherited = _picked(plain[names[0]], *(key for key in _INHERITED if key not in displaced))
     own_keys = {"processor": "pool", "inputs": inputs | ({"model": models} if models else {})}
-    return (
-        _picked(plain[names[0]], *_INHERITED)
-        | leads
-        | table
-        | own_keys
-        | {"options": {"components": components}}
-    )
+    return inherited | table | own_keys | {"options": {"components": components}}
 
 
 def _picked(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
