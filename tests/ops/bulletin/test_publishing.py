@@ -194,6 +194,15 @@ def test_markup_stays_text_in_the_pdf(dressed):
         assert words.replace(" ", "") in text
 
 
+@pytest.mark.system
+def test_the_pdf_s_pages_are_numbered_in_order(path):
+    pdf = publish(path)[0] / "bulletin.pdf"
+    text = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True, check=True).stdout
+    count = text.count("\f")
+    assert count > 1
+    assert re.findall(r"(\d+) ?/ ?(\d+)\s*\f", text) == [(str(n + 1), str(count)) for n in range(count)]
+
+
 def test_a_stranger_s_processor_and_sections_need_no_other_code(dressed):
     (section,), (storage, broken, _) = dressed[1]["products"], dressed[1]["sections"]
     assert "a warning is advised" in section["headline"]["text"]

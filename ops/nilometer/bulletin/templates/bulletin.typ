@@ -86,7 +86,7 @@
   else if part.kind == "table" { numbers(part) }
   else if part.kind == "facts" { block(breakable: false, facts(part.facts.pairs())) }
   else if part.kind == "small" { par(small(part.text)) }
-  else { block(sticky: part != parts.last(), part.text) }
+  else { block(part.text) }
 }
 
 #grid(columns: (1fr, auto), column-gutter: 1em, {
@@ -115,8 +115,9 @@
 }
 #block(above: 12pt, small[#doc.statement Published on #doc.revisions.first().date.#if doc.contact != "" [ Contact: #doc.contact]])
 #let (..extras, guide) = doc.sections
-#block(breakable: false, above: 16pt, heading(level: 2, guide.title) + body(guide.blocks))
-#context if here().page() == 1 { pagebreak(weak: true) }
+#block(breakable: false, above: 16pt, heading(level: 2, guide.title) + body(guide.blocks)) <guide>
+// Asking here() would depend on the break itself: the layout would not settle, and pages be misnumbered.
+#context if locate(<guide>).page() == 1 { pagebreak(weak: true) }
 
 #for (number, product) in doc.products.enumerate() {
   [#heading(product.title)#label("product-" + str(number))]
