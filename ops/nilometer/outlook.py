@@ -72,6 +72,10 @@ class Outlook:
     def is_projection(self) -> bool:
         return self.step is Step.YEAR and self.leads[-1] + self.span >= _PROJECTION_YEARS
 
+    @property
+    def is_anomaly(self) -> bool:
+        return "anomal" in str(self.dataset.attrs.get("variable", "")).lower()
+
     @cached_property
     def weights(self) -> Array:
         """(lead, site): each site's share of the area or of the stations that have a forecast."""

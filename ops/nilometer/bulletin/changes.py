@@ -3,7 +3,7 @@
 import numpy as np
 
 from nilometer import wording
-from nilometer.bulletin.headlines import extent
+from nilometer.bulletin.headlines import extent, warned_at
 from nilometer.outlook import Outlook
 from nilometer.wording import percent
 
@@ -57,7 +57,6 @@ def _moved(was: str, new: str, rose: bool) -> str:
 
 
 def _warnings(before: Outlook, since: str) -> str:
-    warned = np.any([each.warned_within for each in before.thresholds], axis=0)
-    names = [name for name, flag in zip(before.stations, warned, strict=False) if flag]
-    advice = "a warning" + f" at {wording.listed(names)}" * bool(names) if warned.any() else "no warning"
+    warned = [each for each in before.thresholds if each.warned_within.any()]
+    advice = f"a warning for {warned_at(before, warned[-1])}" if warned else "no warning"
     return f"T{since[1:]} advised {advice}."

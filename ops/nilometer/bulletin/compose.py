@@ -19,9 +19,9 @@ from nilometer.bulletin.content import (
     Facts,
     Figure,
     Picture,
-    Product,
     Table,
     Text,
+    urgency,
 )
 from nilometer.bulletin.products import describe
 from nilometer.bulletin.rendering import check_image
@@ -51,17 +51,14 @@ def compose(config: Config, month: str, now: datetime, last_month: dict[str, Any
         month_name=wording.date_name(np.datetime64(month, "D"), Step.MONTH),
         statement=statement,
         note=_paragraphs(options.note_for(month)),
-        products=sorted((product for product, _ in described.values()), key=_urgency),
+        products=sorted(
+            (product for product, _ in described.values()), key=lambda each: urgency(each.headline.signal)
+        ),
         sections=[
             *_from_plugins(config, month, issues),
             _guide(any("lat" in each.dims for each in issues.values())),
         ],
     )
-
-
-def _urgency(product: Product) -> int:
-    """Warnings come first, and forecasts whose time has passed last."""
-    return {"warning": -1, "past": 1}.get(product.headline.signal, 0)
 
 
 def _paragraphs(text: str) -> list[str]:

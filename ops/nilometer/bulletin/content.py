@@ -101,6 +101,11 @@ class Headline(Part):
     colour: str = ""
 
 
+def urgency(signal: str) -> int:
+    """Warnings come first, and forecasts whose time has passed last."""
+    return {"warning": -1, "past": 1}.get(signal, 0)
+
+
 class Notice(Part):
     """Something to know before trusting a forecast."""
 

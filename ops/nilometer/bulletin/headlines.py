@@ -13,6 +13,7 @@ from nilometer_plugins.api import Flag
 LEAST_SHARE = 0.2
 """Of the area or the stations, for a tercile to make the headline."""
 _SIGNALS = ("below", "normal", "above")
+_ANOMALIES = "Values are anomalies: differences from the reference period of the observations."
 _MOSTLY, _NOTABLY_UNLIKELY = 0.8, 0.1
 
 
@@ -25,6 +26,8 @@ def focus(outlook: Outlook, today: np.datetime64) -> int:
 def headline(outlook: Outlook, today: np.datetime64) -> Headline:
     """What is expected, and how sure it is. A forecast whose time has passed says so, and raises no alarm."""
     found = _headline(outlook, focus(outlook, today))
+    if outlook.is_anomaly:
+        found = found.model_copy(update={"detail": f"{found.detail} {_ANOMALIES}".strip()})
     if outlook.has_passed(today):
         return found.model_copy(
             update={"text": f"Past forecast for {found.text}", "signal": "past", "colour": ""}
@@ -36,7 +39,7 @@ def _headline(outlook: Outlook, lead: int) -> Headline:
     if not outlook.weights[lead].any():
         return Headline(text=f"{outlook.whole_period}: no forecast could be made from the data.")
     if outlook.layout != "grid" and any(np.isfinite(each.within).any() for each in outlook.thresholds):
-        return _thresholds(outlook)
+        return _thresholds(outlook, lead)
     if outlook.is_projection:
         found = _projection(outlook, lead)
         caveat = " It holds only for the scenario that the models were run with." * (
@@ -47,9 +50,9 @@ def _headline(outlook: Outlook, lead: int) -> Headline:
 
 
 def extent(outlook: Outlook, share: float, lead: int) -> str:
-    """Such as "over 40% of the area", or "at 2 of 5 stations"."""
+    """Such as "in 40% of the area", or "at 2 of 5 stations"."""
     if outlook.layout == "grid":
-        return f"over {'all' if share > 1 - 1e-9 else percent(share) if share else 'none'} of the area"
+        return f"in {'all' if share > 1 - 1e-9 else percent(share) if share else 'none'} of the area"
     count = int((outlook.weights[lead] > 0).sum())
     return f"at {round(share * count):,} of {wording.counted(count, 'station')}"
 
@@ -121,7 +124,8 @@ def _projection(outlook: Outlook, lead: int) -> Headline:
         outlook.number(value, 0) for value in (band.low[lead, 0], band.high[lead, 0], usual[0])
     )
     between = f"between {low} and {outlook.with_units(high)}"
-    text = f"{period}: {likelihood(band.chance)} {between} {_odds(band.chance)}."
+    subject = "the anomaly is " * outlook.is_anomaly
+    text = f"{period}: {subject}{likelihood(band.chance)} {between} {_odds(band.chance)}."
     change = float(outlook.best[lead, 0] - usual[0])
     detail = (
         f"The best estimate is {outlook.with_units(outlook.number(outlook.best[lead, 0], 0))}, which is "
@@ -157,7 +161,7 @@ def _region(outlook: Outlook, lead: int) -> Headline:
         if (share := outlook.share(where, lead)) >= (0.01 if outlook.layout == "grid" else 1e-9)
     ]
     if not leading:
-        most = (" over most of the area" if outlook.layout == "grid" else " at most stations") * bool(ranked)
+        most = (" in most of the area" if outlook.layout == "grid" else " at most stations") * bool(ranked)
         return Headline(text=f"{period}: no clear signal{most}.", detail=" ".join(details))
     first = leading[0]
     chance = outlook.average(
@@ -191,16 +195,17 @@ def _side(outlook: Outlook, lead: int, category: int) -> str:
     return f", mainly in the {'-'.join(sides)}" if sides else ""
 
 
-def _thresholds(outlook: Outlook) -> Headline:
+def _thresholds(outlook: Outlook, lead: int) -> Headline:
     """The highest threshold that is warned of; else the one that is likeliest to be passed."""
     known = [each for each in outlook.thresholds if np.isfinite(each.within).any()]
     warned = [each for each in known if each.warned_within.any()]
     main = warned[-1] if warned else max(known, key=lambda each: float(np.nanmax(each.within)))
     period, chance = outlook.whole_period, float(np.nanmax(main.within))
     told = (warned or [main]) if outlook.layout == "series" else [main] * (not warned)
-    details = [_passing(outlook, each) for each in reversed(known) if not any(each is one for one in told)]
+    ranked = [main, *(each for each in reversed(known) if each is not main)]
+    details = [_passing(outlook, each) for each in ranked if not any(each is one for one in told)]
     details = [f"{text[0].upper()}{text[1:]}." for text in details]
-    details += [f"A warning is also advised for {_warned_at(outlook, each)}." for each in warned[:-1]]
+    details += [f"A warning is also advised for {warned_at(outlook, each)}." for each in warned[:-1]]
     if warned and main.within[main.warned_within].min() < 0.5:
         details.append("A warning can be worthwhile at low odds, since acting costs far less than the loss.")
     if outlook.layout == "series":
@@ -208,6 +213,8 @@ def _thresholds(outlook: Outlook) -> Headline:
         details.append(
             f"The highest value is expected for {outlook.period(peak)}: t{_estimate(outlook, peak)[1:]}"
         )
+        if not warned and outlook.signal[lead, 0] != wording.NO_SIGNAL:  # a drought passes no level
+            details.append(_series(outlook, lead).text)
     if lacking := [
         name for site, name in enumerate(outlook.stations) if all(np.isnan(t.within[site]) for t in known)
     ]:
@@ -219,7 +226,7 @@ def _thresholds(outlook: Outlook) -> Headline:
         )
     rank = [each is main for each in outlook.thresholds].index(True)
     return Headline(
-        text=f"{period}: a warning is advised for {_warned_at(outlook, main)}.",
+        text=f"{period}: a warning is advised for {warned_at(outlook, main)}.",
         chance=chance,
         detail=" ".join(details),
         signal="warning",
@@ -227,11 +234,12 @@ def _thresholds(outlook: Outlook) -> Headline:
     )
 
 
-def _warned_at(outlook: Outlook, threshold: Threshold) -> str:
+def warned_at(outlook: Outlook, threshold: Threshold) -> str:
+    """The level, with its chance or the stations at which it is warned of."""
     order = np.argsort(-np.nan_to_num(threshold.within), kind="stable")
     names = [outlook.stations[site] for site in order if outlook.stations and threshold.warned_within[site]]
     if outlook.layout == "series":
-        return f"{level_name(outlook, threshold)}, whose chance is {percent(threshold.within[0])}"
+        return f"{level_name(outlook, threshold)}, with a chance of {percent(threshold.within[0])}"
     return f"{level_name(outlook, threshold)} at {wording.listed(names)}"
 
 

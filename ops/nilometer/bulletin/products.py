@@ -151,7 +151,8 @@ def _forecast_blocks(
             several = len(outlook.leads) > 1
             blocks.append(not (outlook.thresholds and several) and tables.by_station(outlook, lead, sites))
             blocks.append(several and tables.station_by_period(outlook, sites))
-    return [block for block in [*blocks, _damage(outlook), tables.informativeness(outlook)] if block]
+    blocks += [_damage(outlook), tables.informativeness(outlook), tables.pooled(outlook)]
+    return [block for block in blocks if block]
 
 
 def _columns(count: int) -> int:

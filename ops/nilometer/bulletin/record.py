@@ -23,7 +23,7 @@ def skill_words(outlook: Outlook, scores: xr.Dataset | None, first: int) -> str:
     if scores is None:
         return "not proven, as there are no tests on past years"
     by_site, terms = outlook.flat(scores["crpss_by_site"]), []
-    for lead in (first, len(outlook.leads) - 1):
+    for lead in range(first, len(outlook.leads)):
         unproven, skill = (
             outlook.share(outlook.has(Flag.NO_SKILL), lead),
             outlook.average(by_site[lead], lead),
@@ -32,7 +32,12 @@ def skill_words(outlook: Outlook, scores: xr.Dataset | None, first: int) -> str:
             terms.append("not proven")
         else:
             terms.append("proven only in places" if unproven > 0.5 else wording.skill_term(skill))
-    return terms[0] if terms[0] == terms[1] else f"{terms[0]} at first, {terms[1]} for {outlook.period(-1)}"
+    if terms[0] == terms[-1]:
+        gaps = [first + n for n, term in enumerate(terms) if term == "not proven" != terms[0]]
+        named = wording.listed([outlook.period(lead) for lead in gaps], 2)
+        return terms[0] + f", but not proven for {named}" * bool(gaps)
+    count = next(n for n, term in enumerate(reversed(terms)) if term != terms[-1])
+    return f"{terms[0]} at first, {terms[-1]} {'from' if count > 1 else 'for'} {outlook.period(-count)}"
 
 
 def track_record(outlook: Outlook, scores: xr.Dataset | None, earlier: Table | None) -> list[Block]:
@@ -57,7 +62,7 @@ def track_record(outlook: Outlook, scores: xr.Dataset | None, earlier: Table | N
     sentences = [
         f"The method was tested on {tests} from {' to '.join(dates)}{f', {how}' if how else ''}.",
         f"For the nearest period its errors were {abs(skill):.0%} {'smaller' if skill >= 0 else 'larger'} than those "
-        f"of always forecasting the normal climate{', with a wide margin of doubt' * (skill >= 0 and not doubt > 0)}.",
+        f"of always forecasting the normal climate{', though that could be luck' * (skill >= 0 and not doubt > 0)}.",
     ]
     band = outlook.band()
     if band and np.isclose(first["interval"], band.chance).any():
@@ -68,8 +73,10 @@ def track_record(outlook: Outlook, scores: xr.Dataset | None, earlier: Table | N
     panels = [skill_by_lead(scores) if scored.sum() > 1 else None, reliability(first, outlook.quantity)]
     blocks: list[Block] = [Text(text=" ".join(sentences) + untold)]
     if pictures := [Picture.of(each, keyed=True) for each in panels if each]:
+        judged = np.isfinite(scores["crpss_low"].values)
         captions = (
-            "Skill of 0% is no better than the normal climate, and 100% is perfect.",
+            "Skill of 0% is no better than the normal climate, and 100% is perfect."
+            + " Later periods have had too few tests." * bool(judged.any() and not judged[-1]),
             "Chances that can be taken at face value lie near the dashed line.",
         )
         caption = " ".join(text for text, panel in zip(captions, panels, strict=True) if panel)
@@ -115,7 +122,10 @@ def outcomes(
             [Column(heading=text) for text in headings],
             [_at_many(then, seen) for then, seen in pairs],
         )
-        caption += f" Figures are shares of the {where}. By luck alone a signal is right 33% of the time."
+        caption += (
+            f" Figures are shares of the {where}; the last counts only places that had a signal."
+            " By luck alone a signal is right 33% of the time."
+        )
     units = outlook.units * (outlook.layout == "series")
     return Table(
         title="How earlier forecasts turned out", subtitle=units, columns=columns, rows=cells, caption=caption

@@ -120,8 +120,8 @@ def informativeness(outlook: Outlook) -> Table | None:
     scores = outlook.dataset.get("param_informativeness")
     if scores is None or "model" not in scores.dims or not scores.notnull().any():
         return None
-    values, weights = _by_model(scores), outlook.dataset.get("param_weight")
-    shares = _by_model(weights) if weights is not None and "model" in weights.dims else None
+    values, weights = _mean_by(scores, "model"), outlook.dataset.get("param_weight")
+    shares = _mean_by(weights, "model") if weights is not None and "model" in weights.dims else None
     rows = [
         [
             Cell(text=str(scores["model"].values[n])),
@@ -145,8 +145,29 @@ def informativeness(outlook: Outlook) -> Table | None:
     )
 
 
-def _by_model(variable: xr.DataArray) -> Array:
-    return np.asarray(variable.mean([dim for dim in variable.dims if dim != "model"]))
+def pooled(outlook: Outlook) -> Table | None:
+    """A pool's components ranked by `param_weight`, averaged over any sites and leads."""
+    weights = outlook.dataset.get("param_weight")
+    if weights is None or "component" not in weights.dims or not weights.notnull().any():
+        return None
+    shares, names = _mean_by(weights, "component"), weights["component"].values
+    return Table(
+        title="The forecasts that are combined",
+        columns=[
+            Column(heading="Forecast"),
+            Column(heading="Weight"),
+            Column(heading="From 0 to 100%", words=True, optional=True),
+        ],
+        rows=[
+            [Cell(text=str(names[n])), share_cell(shares[n]), Cell(text="", value=shares[n], style="bar")]
+            for n in np.argsort(-shares, kind="stable")
+        ],
+        caption="Weights were learned from past years. These are their means over all periods and places.",
+    )
+
+
+def _mean_by(variable: xr.DataArray, kept: str) -> Array:
+    return np.asarray(variable.mean([dim for dim in variable.dims if dim != kept]))
 
 
 def share_cell(share: float) -> Cell:

@@ -40,9 +40,7 @@ def tercile_map(outlook: Outlook, lead: int) -> Panel:
     shown = [n for n in range(3) if n != 1 or (signal == 1).any()]
     key = [Key(outlook.categories[n].capitalize(), "ramp", ramps[n], ticks) for n in shown]
     key += dict.fromkeys(each for n, (_, each) in reversed(list(enumerate(masks))) if (cells == n).any())
-    shares = [
-        f"{outlook.categories[n]} over {outlook.share(outlook.signal == n, lead):.0%}" for n in range(3)
-    ]
+    shares = [f"{outlook.categories[n]} in {outlook.share(outlook.signal == n, lead):.0%}" for n in range(3)]
     text = f"Map for {outlook.period(lead)}. It favours {wording.listed(shares)} of the area."
     colours += [colour for ramp in ramps for colour in ramp]
     return _map(outlook, cells, colours, (outlook.period(lead), "chance, %", text), key)

@@ -23,7 +23,7 @@ def skill_by_lead(scores: xr.Dataset) -> Panel:
     )
     if np.isfinite(low).any():  # the far leads of a projection have too few cases to mean anything
         skill = np.where(np.isfinite(low), skill, np.nan)
-    places, known = scores["lead"].values + 1, np.isfinite(skill)
+    places, known = scores["lead"].values, np.isfinite(skill)
 
     def draw(axes: "Axes") -> None:
         from matplotlib.ticker import MaxNLocator
@@ -39,8 +39,8 @@ def skill_by_lead(scores: xr.Dataset) -> Panel:
         axes.set_ylim(max(bottom, min(-50, 1.2 * skill[known].min(initial=0))), float(np.clip(top, 10, 100)))
         axes.set_xlim(places[0] - 0.6, places[known].max(initial=places[0]) + 0.6)
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
-        which = "in which the period starts" if scores.attrs.get("span", 1) > 1 else "of the forecast"
-        axes.set_xlabel(f"{scores.attrs['step'].capitalize()} {which}")
+        which = "until the period starts" if scores.attrs.get("span", 1) > 1 else "ahead"
+        axes.set_xlabel(f"{scores.attrs['step'].capitalize()}s {which}")
         value_axis(axes, "%")
 
     key = [Key("Skill", "dots", (palette.BLUE,))]

@@ -3,11 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from nilometer import wording
-from nilometer.bulletin import headlines, tables
+from nilometer.bulletin import headlines, record, tables
 from nilometer.bulletin.changes import change
 from nilometer.bulletin.options import BulletinOptions
+from nilometer.figures import canvas
+from nilometer.figures.skill import skill_by_lead
+from nilometer.outlook import Outlook
 from nilometer_plugins.api import Flag, Step
 from tests.ops.bulletin.issues import outlook, river
 
@@ -84,13 +88,12 @@ def test_a_map_is_summed_up_by_area_and_only_where_there_is_skill():
     text, detail, _ = said(
         outlook([WET, [0.1, 0.2, 0.7], DRY, DRY], flag=[0, 0, 0, Flag.NO_SKILL], sites=grid)
     )
-    assert text == "June 2026: wetter than normal is favoured over 67% of the area, mainly in the south."
+    assert text == "June 2026: wetter than normal is favoured in 67% of the area, mainly in the south."
     assert "mean chance of 60%" in detail
-    assert "Drier than normal is favoured over 17% of the area. Skill is not proven over 17%" in detail
+    assert "Drier than normal is favoured in 17% of the area. Skill is not proven in 17%" in detail
     assert said(outlook([DRY] * 4, flag=Flag.NO_SKILL, sites=grid))[0] == "June 2026: no clear signal."
     assert (
-        said(outlook([EVEN] * 3 + [DRY], sites=grid))[0]
-        == "June 2026: no clear signal over most of the area."
+        said(outlook([EVEN] * 3 + [DRY], sites=grid))[0] == "June 2026: no clear signal in most of the area."
     )
 
 
@@ -117,6 +120,57 @@ def test_without_a_warning_the_largest_risk_is_still_told():
     assert "No chance can be given for B." in detail
 
 
+def test_the_level_that_is_warned_of_is_told_before_one_that_is_not():
+    assert said(river([[0.03, 0.01], [0.7, 0.1]]))[1].startswith("Passing the “alert” level")
+
+
+def test_a_river_far_below_its_levels_is_said_to_be_low():
+    issue = river(0.0).dataset.isel(station=0, drop=True)
+    issue = issue.assign(
+        outlook(DRY, leads=2).dataset[["prob_below", "prob_normal", "prob_above"]].drop_vars("init")
+    )
+    assert said(Outlook(issue))[1].endswith("1 June 2026: drier than normal is likely (70% chance).")
+
+
+def test_an_anomaly_does_not_pass_for_a_full_value():
+    issue = outlook(WET, init="2026", step="year", leads=75)
+    issue.dataset.attrs["variable"] = "Surface temperature anomaly"
+    text, detail, _ = said(issue)
+    assert text.startswith("2100: the anomaly is very likely between")
+    assert "Values are anomalies" in detail
+
+
+@pytest.mark.parametrize(
+    ("proven", "words"),
+    [
+        ([1, 1, 1, 1], "high"),
+        ([1, 0, 0, 0], "high at first, not proven from July 2026"),
+        ([1, 1, 1, 0], "high at first, not proven for September 2026"),
+        ([1, 1, 0, 1], "high, but not proven for August 2026"),
+        ([0, 1, 0, 0], "not proven"),
+    ],
+)
+def test_the_first_page_says_when_skill_ends(proven, words):
+    issue = outlook(WET, leads=4).dataset.assign(flag=("lead", np.where(proven, 0, Flag.NO_SKILL)))
+    scores = xr.Dataset({"crpss_by_site": ("lead", [0.5] * 4)})
+    assert record.skill_words(Outlook(issue), scores, 0) == words
+
+
+def test_the_skill_chart_counts_leads_as_the_store_does():
+    from matplotlib.figure import Figure
+
+    scores = xr.Dataset({"crpss": ("lead", [0.5, 0.4])}, {"lead": [1, 2]}, {"step": "day", "reference": "x"})
+    with canvas.style():
+        skill_by_lead(scores).draw(axes := Figure().add_subplot())
+    assert (list(axes.lines[-1].get_xdata()), axes.get_xlabel()) == ([1, 2], "Days ahead")
+
+
+def test_a_pool_s_weights_are_listed():
+    weights = ("lead", "component"), [[0.1, 0.9], [0.3, 0.7]]
+    rows = tables.pooled(outlook(WET, leads=2, component=["a", "b"], param_weight=weights)).rows
+    assert [(row[0].text, row[1].text) for row in rows] == [("b", "80%"), ("a", "20%")]
+
+
 def test_a_projection_tells_of_its_last_year():
     text, detail, _ = said(outlook(WET, init="2026", step="year", leads=75))
     assert text == "2100: very likely between 80 and 120 mm (90% chance)."
@@ -132,7 +186,9 @@ def test_a_change_compares_the_same_period():
     )
     assert "another period, May 2026" in change(outlook(WET), outlook(WET, init="2026-05"), 0)
     earlier = river([[0, 0], [0, 0.5]], init="2026-05-20")
-    assert change(river(0.0), earlier, 0) == "The issue of 20 May 2026 advised a warning at B."
+    assert change(river(0.0), earlier, 0) == (
+        "The issue of 20 May 2026 advised a warning for the “alert” level (150\xa0mm) at B."
+    )
 
 
 @pytest.mark.parametrize(
