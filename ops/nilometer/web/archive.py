@@ -58,7 +58,7 @@ def feed(site: Site, products: list[dict[str, Any]], published: list[Bulletin]) 
             "title": f"{product['title']}: forecast of {product['issued']}",
             "link": f"products/{product['name']}/index.html#issue={product['init']}",
             "updated": product["made"],
-            "summary": "From simulated data. " * product["simulated"] + product["headline"],
+            "summary": "From simulated data. " * product["simulated"] + product["announced"],
         }
         for product in products
     ]

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from nilometer import wording
+from nilometer.bulletin import standing
 from nilometer.bulletin.headlines import headline
 from nilometer.cycle.observed import recent_observations
 from nilometer.export.csv import write_forecast_csv, write_scores_csv
@@ -40,15 +41,15 @@ _ON_THE_PAGE = (
 
 
 def product_files(
-    store: Store, site: Site, name: str, title: str, overdue: bool
+    store: Store, site: Site, name: str, title: str, overdue: bool, today: np.datetime64
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """What other pages say of a product, and the text of each of its files."""
     forecasts = store.forecasts(name).open()
     issue = forecasts.isel(init=[-1])
-    outlook, made = Outlook(issue), json.loads(issue["provenance"].item()).get("made")
-    made = made or f"{outlook.init}T00:00:00+00:00"
-    today = np.datetime64(made[:10])
+    outlook, provenance = Outlook(issue), json.loads(issue["provenance"].item())
+    made = provenance.get("made") or f"{outlook.init}T00:00:00+00:00"
     summary = _summary(outlook, name, title, today) | {"made": made, "overdue": overdue}
+    summary["announced"] = headline(outlook, np.datetime64(made[:10])).text
     summary["first_init"] = str(forecasts["init"].values[0].astype("M8[D]"))
 
     contents, observations = {}, recent_observations(store, name)
@@ -63,6 +64,7 @@ def product_files(
     hindcast, live = (
         each.open() if each.exists() else None for each in (store.scores(name), store.scores(f"{name}.live"))
     )
+    summary["notices"] = [each.model_dump() for each in standing.notices(outlook, provenance, live)]
     if hindcast is not None:
         contents["scores.csv"] = _csv(write_scores_csv, hindcast)
     settings = page_settings(outlook, today) | {
@@ -87,6 +89,7 @@ def product_files(
 
 
 def _summary(outlook: Outlook, name: str, title: str, today: np.datetime64) -> dict[str, Any]:
+    """The headline is that of `today`, and holds `until` the next period ends."""
     attrs, said = outlook.dataset.attrs, headline(outlook, today)
     first, last = target_days(outlook.init, outlook.leads, attrs)
     step, span, back = window(attrs)
@@ -115,6 +118,10 @@ def _summary(outlook: Outlook, name: str, title: str, today: np.datetime64) -> d
         "headline": said.text,
         "detail": said.detail,
         "colour": said.colour,
+        "signal": said.signal,
+        "until": next(
+            (str(end) for end in outlook.step.add(outlook.starts, outlook.span) if end > today), ""
+        ),
         "box": _box(outlook.dataset),
     }
 

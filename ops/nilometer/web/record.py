@@ -12,7 +12,7 @@ _MOST_ROWS = 15
 _SCHEMES = {
     "past-only": "each from what was known at its time",
     "leave-one-year-out": "each fitted without its own year",
-    "split": "all fitted on earlier years",
+    "split": "all fitted on earlier data",
 }
 
 
@@ -32,6 +32,7 @@ def track_record(
                 "lead": wording.counted(lead, outlook.step.value) if lead else f"Same {outlook.step.value}",
                 "skill": skill,
                 "range": "–" if "–" in (low, high) else f"{low} to {high}",
+                "luck": bool(scores["crpss"] > 0 and scores.get("crpss_low", np.nan) <= 0),
                 "held": _held(scores),
                 "live": _held(live.sel(lead=lead)) if live is not None and lead in live["lead"] else "–",
             }

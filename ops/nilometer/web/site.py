@@ -11,6 +11,7 @@ from typing import Any
 
 import nilometer
 from nilometer.bulletin import theme
+from nilometer.bulletin.content import urgency
 from nilometer.config import Config
 from nilometer.cycle.status import overdue_init
 from nilometer.stores import store_errors
@@ -42,6 +43,7 @@ def refresh_site(config: Config) -> str:
                 products.append({"name": name, "title": product.title or name, "unreadable": True})
         bulletins = archive.bulletins(files)
         issued = [product for product in products if "init" in product]
+        products.sort(key=lambda product: urgency(product.get("signal", "")))
         top = {
             "bulletins/index.html": site.render("archive.html", "../", bulletins=bulletins),
             "catalog.json": catalogue.catalog(site, issued),
@@ -63,18 +65,20 @@ def _product(config: Config, site: pages.Site, name: str) -> dict[str, Any]:
         _write_changed(folder, {"index.html": site.render("waiting.html", "../../", product=waiting)})
         return waiting
     versions = {store: files.read(f"{store}/.zmetadata") for store in stores}
-    overdue = bool(overdue_init(config, name, datetime.now(UTC)))
+    now = datetime.now(UTC)
+    overdue, today = bool(overdue_init(config, name, now)), config.products[name].timetable.day_of(now)
     fingerprint = _digest(site, title, overdue, versions)
     try:
         known: dict[str, Any] = json.loads(folder.read("summary.json") or b"")
-        if known["fingerprint"] == fingerprint and all(map(folder.exists, known["files"])):
+        current = not known["until"] or str(today) < known["until"]
+        if current and known["fingerprint"] == fingerprint and all(map(folder.exists, known["files"])):
             return known
     except (ValueError, KeyError, TypeError):
         pass  # it is made anew
 
     from nilometer.web.product import product_files
 
-    summary, contents = product_files(config.store, site, name, title, overdue)
+    summary, contents = product_files(config.store, site, name, title, overdue, today)
     contents |= catalogue.entries(
         site, summary, [store for store in stores if versions[store]], list(contents)
     )

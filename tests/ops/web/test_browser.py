@@ -12,9 +12,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import nilometer
 from nilometer import wording
 from nilometer.engine.settings import PROBABILITIES
 from nilometer.outlook import Outlook
+from nilometer.web import refresh_site
 from nilometer.web.chances import chance_above
 from nilometer_plugins.api import Step
 from nilometer_storage import group
@@ -126,6 +128,17 @@ def test_a_station_on_a_plain_web_server_answers_the_question(browser, deploymen
         assert page.text_content("#numbers tfoot") == f"Any of these{within}"
         observed = dict(page.evaluate("explorer.view.place.observed"))
         assert observed[-1] == OBSERVATIONS["river"].sel(time="2020-11-30", station=MARKUP)
+
+
+def test_an_estimated_level_is_rounded_as_in_the_headline(browser, own):
+    flow = (OBSERVATIONS["river"][:, 0].drop_vars("station") / 100).assign_attrs(units="m3/s")
+    made = nilometer.forecast("persistence", observations=flow, horizon=2, thresholds={"flood": 101.4123456})
+    own.store.forecasts("later").publish(made)
+    refresh_site(own)
+    with visit(browser, Path(own.store.url).as_uri(), "products/later/index.html") as page:
+        settled(page)
+        assert "(101\xa0m³/s)" in page.text_content(".lede")
+        assert "(101\xa0m³/s)" in page.text_content("#thresholds")
 
 
 def test_a_page_opened_from_a_disk_has_the_newest_issue(browser, deployment):

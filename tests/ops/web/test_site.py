@@ -1,5 +1,6 @@
 import dataclasses
 import re
+from datetime import datetime
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -11,7 +12,9 @@ import pystac
 import pytest
 import xarray as xr
 
-from nilometer.web import product, refresh_site
+from nilometer.outlook import Outlook
+from nilometer.web import product, refresh_site, site
+from nilometer.web.record import track_record
 from nilometer_plugins.api import NilometerError
 from nilometer_storage.files import Files
 from tests.ops.web.published import MARKUP, STATIONS, issue
@@ -88,6 +91,37 @@ def test_a_new_issue_costs_the_same_in_a_long_archive(own, traffic):
         newest.isel(init=[0] * (len(inits) - 1)).assign_coords(init=inits[:-1])
     )
     assert cost(newest.assign_coords(init=inits[-1:])) == (written, reads)
+
+
+def test_a_warning_leads_the_first_page_until_its_days_have_passed(own, monkeypatch):
+    def first_page(day):
+        class Clock:
+            def now(zone):
+                return datetime.fromisoformat(day).replace(tzinfo=zone)
+
+        monkeypatch.setattr(site, "datetime", Clock)
+        monkeypatch.setattr(site, "overdue_init", lambda *_: None)  # as in a schedule's closed season
+        refresh_site(own)
+        return re.findall('class="lede">(.*?):', own.store.files.read("index.html").decode())
+
+    own.store.files.delete("products/river/summary.json")
+    assert first_page("2020-12-03")[0] == "1–3 December 2020"
+    assert first_page("2020-12-04")[-1] == "Past forecast for 1–3 December 2020"
+    assert b"Past forecast" not in own.store.files.read("feed.xml")
+
+
+def test_the_site_gives_the_bulletin_s_notices(own):
+    own.store.forecasts("heat").publish(issue("heat", "2021-01"), {"sources": {"gauge": {"stale": True}}})
+    refresh_site(own)
+    assert "Stale data" in Page(Path(own.store.url, "index.html")).text
+    assert "last good version of gauge" in Page(Path(own.store.url, "products/heat/index.html")).text
+
+
+def test_skill_that_could_be_luck_is_marked(deployment):
+    scores = deployment.store.scores("heat").open().load()
+    scores = scores.assign(crpss=("lead", [0.5, 0.5, -0.1]), crpss_low=("lead", [0.1, -0.1, -0.3]))
+    rows = track_record(Outlook(issue("heat", "2021-01")), scores, None)["rows"]
+    assert [row["luck"] for row in rows] == [False, True, False]
 
 
 def test_lost_files_are_written_again_and_a_damaged_product_stops_no_other(own):

@@ -67,7 +67,8 @@ async function readPlace(settings, group, at, init) {
     .sort((a, b) => a.value - b.value)
     .map((level, rank) => {
       const given = Number(level.value.toPrecision(7)).toLocaleString("en-US", { maximumFractionDigits: 12 });
-      const amount = withUnits(given.replace(/\D/g, "").length < 6 ? given.replace("-", "−") : number(level.value, places));
+      const coarse = settings.quantity === "discharge" ? Math.min(places, placesFor([level.value / 10])) : places;
+      const amount = withUnits(given.replace(/\D/g, "").length < 6 ? given.replace("-", "−") : number(level.value, coarse));
       const name = stored.threshold_value ? `${level.label} (${amount})` : amount;
       return { ...level, name, colour: colours.thresholds[Math.min(rank, colours.thresholds.length - 1)] };
     });
