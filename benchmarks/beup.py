@@ -64,6 +64,9 @@ def skill() -> Iterator[Figure]:
         yield Figure(
             f"{name}: 1-99% coverage", f"{rivers.coverage(result, 0.01, 0.99).mean():.3f}", "nominal: 0.98"
         )
+    inputs = rivers.real(DATA, "Folsom")
+    wet = rivers.skill(rivers.hindcast(inputs, "2016-10", end="2019-09", horizon=7), inputs["model"])
+    yield Figure("Folsom, fitted on the winters of 2014-2016 alone: CRPSS in 2017-2019", f"{wet.mean():.3f}")
 
 
 def daily(folder: Path, settings: dict) -> tuple[float, float, float]:

@@ -15,7 +15,9 @@ import numpy as np
 
 from nilometer_plugins.api import Array
 
-ITERATIONS = 8
+_LEAST_STEPS, _MOST_STEPS = 8, 60
+_LEAST_GAIN = 0.003
+"""A problem is solved once a step takes less than this share off its loss. A large bias needs many steps."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Design:
     """(problem, level, case)."""
     kernel: Array
     """(level,), rising through zero where `deviation` does."""
+
+    def of(self, problems: Array) -> "Design":
+        return Design(self.shift[problems], self.width[problems], self.deviation[problems], self.kernel)
 
     def correction(self, coefficients: Array) -> Array:
         """(problem, level, case), for `coefficients` of (problem, a + b + c)."""
@@ -91,21 +96,32 @@ def fit(design: Design, errors: Array, levels: Array, weights: Array, size: Arra
     penalty = ridge * np.diagonal(design.gram(everywhere), axis1=1, axis2=2) / count / typical + 1e-6
     tilt = design.project(weights * (2 * levels[:, None] - 1).astype(dtype))
     least = np.repeat([-np.inf, 0.0, -1.0], [design.shift.shape[1], design.width.shape[1], 2])
-    diagonal = np.arange(len(least))
+    diagonal, result = np.arange(len(least)), np.zeros(tilt.shape)
     coefficients, bound = np.zeros(tilt.shape), np.zeros(tilt.shape, bool)
-    for step in range(ITERATIONS):
-        misses = np.abs(errors - design.correction(coefficients.astype(dtype)))
-        pull = weights / np.maximum(misses, size[:, None] * max(0.5**step, 0.05), out=misses)
+    problems, loss = np.arange(len(result)), np.full(len(result), np.inf)
+    for step in range(_MOST_STEPS):
+        misses = errors - design.correction(coefficients.astype(dtype))
+        if step >= _LEAST_STEPS - 1:
+            before, loss = loss, (weights[:, 0] * pinball(misses, levels)).sum(axis=1)
+            if not (going := loss < (1 - _LEAST_GAIN) * before).any():
+                break
+            if not going.all():
+                state = problems, loss, errors, misses, weights, size, penalty, tilt, coefficients, bound
+                problems, loss, errors, misses, weights, size, penalty, tilt, coefficients, bound = (
+                    each[going] for each in state
+                )
+                design = design.of(going)
+        pull = weights / np.maximum(np.abs(misses), size[:, None] * max(0.5**step, 0.05), out=misses)
         matrix = design.gram(pull).astype(float)
         matrix[:, diagonal, diagonal] += penalty + 1e-5 * matrix[:, diagonal, diagonal]
         wanted = design.project(pull * errors) + tilt
         bound &= wanted < (matrix @ coefficients[..., None])[..., 0]
         unsettled = np.arange(len(matrix))
-        for _ in range(1 if step < ITERATIONS - 2 else 4):
+        for _ in range(1 if step < _LEAST_STEPS - 2 else 4):
             system, held = matrix[unsettled], bound[unsettled]
             system[held] = np.eye(len(least))[np.nonzero(held)[1]]
             found = np.linalg.solve(system, np.where(held, least, wanted[unsettled])[..., None])[..., 0]
             coefficients[unsettled], bound[unsettled] = found, held | (found < least)
             unsettled = unsettled[((found < least) & ~held).any(axis=1)]
-        coefficients = np.maximum(coefficients, least)
-    return coefficients
+        result[problems] = coefficients = np.maximum(coefficients, least)
+    return result

@@ -56,8 +56,11 @@ class Correction:
         def mean(values: Array) -> Array:
             return np.asarray((values * known).sum(axis=1, keepdims=True) / np.maximum(count, 1))
 
-        misses = np.abs(errors[:, len(SCORES) // 2]) / unit
-        size = np.maximum(dressing.quantile(misses, known, 0.75), 0.05 * mean(misses) + 1e-6)
+        def size_of(errors: Array) -> Array:
+            misses = np.abs(errors[:, len(SCORES) // 2]) / unit
+            return np.asarray(np.maximum(dressing.quantile(misses, known, 0.75), 0.05 * mean(misses) + 1e-6))
+
+        size = size_of(errors)
         usual_errors = np.where(np.isnan(size), 0.0, mean(_recent_errors(design, unit)))
         size = np.where(np.isnan(size), np.tile(guess, usable.shape[1])[:, None], size)
 
@@ -68,6 +71,7 @@ class Correction:
             design, errors, enough * unit**2 / np.sqrt(expected / unit), expected
         )
         trust = dressing.trust(errors, unseen, enough * unit**3, usable.shape[1])[:, None]
+        size = np.fmin(size, 3 * size_of(errors - trust[..., None] * unseen))  # a mended bias is no spread
 
         dress = _dressing(SCORES, design, predictors, size, usual_errors)
         forecast = dress.floor(raw + trust[..., None] * unseen)

@@ -52,6 +52,16 @@ def test_it_mends_a_biased_narrow_ensemble_and_its_paths_are_reliable():
 
 
 @pytest.mark.system
+def test_a_bias_many_times_the_models_noise_costs_neither_sharpness_nor_coverage():
+    plain = rivers.simulated(runs=1000, leads=2, years=3, bias=0, told=1)
+    slow = {role: 100 * (each / 100) ** 0.1 for role, each in plain.items()}  # errors of 2.5%
+    fair, biased = (
+        rivers.hindcast(slow | {"model": factor * slow["model"]}, "2019-05") for factor in (1, 0.5)
+    )
+    np.testing.assert_allclose(rivers.coverage(biased), 0.8, atol=0.07)
+    assert biased["forecast_std"].mean() < 1.15 * fair["forecast_std"].mean()
+
+
 def test_it_does_no_harm_to_a_perfect_ensemble():
     inputs = rivers.simulated(runs=600, stations=4, leads=2, members=50, bias=0, told=1)
     assert (rivers.skill(rivers.hindcast(inputs, "2019-06"), inputs["model"]) > -0.02).all()
