@@ -15,6 +15,13 @@ def from_parts(year: ArrayLike, month: ArrayLike = 1, day: ArrayLike = 1) -> Any
     return np.where(real, days.astype("M8[s]"), np.datetime64("NaT", "s"))
 
 
+def from_day_of_year(year: ArrayLike, day: ArrayLike) -> Any:
+    """The dates of days counted from 1 January as 1, and NaT where the year has no such day."""
+    first = from_parts(year)
+    days = first + (np.asarray(day).astype(np.int64) - 1).astype("m8[D]")
+    return np.where(days.astype("M8[Y]") == first, days, np.datetime64("NaT", "s"))
+
+
 def from_numbers(numbers: ArrayLike) -> tuple[Any, str] | None:
     """Dates and their step from years, decimal years, YYYYMM or YYYYMMDD; None if they are none of these."""
     values = np.asarray(numbers, float)

@@ -3,6 +3,7 @@
 A value with a quality flag failed one of NOAA's checks, and is read as missing.
 """
 
+import csv
 import io
 import re
 from abc import abstractmethod
@@ -192,6 +193,41 @@ class GhcnDailyCsv(_Records):
         date, values = table["DATE"].to_numpy(int), table["DATA_VALUE"].replace("", "nan").to_numpy(float)
         values = np.where((values == _MISSING) | (table["Q_FLAG"] != ""), np.nan, values)
         return table["ID"].to_numpy(str), from_parts(date // 10_000, date // 100 % 100, date % 100), values
+
+
+class GhcnDailyWide(_Records):
+    """GHCN-Daily as CSV with a column for each element, in tenths, as NCEI's `access` folder has it."""
+
+    name = "ghcn-daily-wide"
+
+    def recognises(self, file: File) -> bool:
+        """Exports in whole units look the same, but neither pad their values nor keep rain in whole numbers."""
+        if not re.match(r'"?STATION"?,"?DATE\b.*\n"?[A-Z]{2}\w{9}"?,"?\d{4}-\d\d-\d\d"?,', file.opening):
+            return False
+        rows = list(csv.DictReader(file.opening.splitlines()[:-1]))
+        rain = [row["PRCP"] for row in rows if row.get("PRCP") and "PRCP_ATTRIBUTES" in row]
+        stored = [row[name] or "" for row in rows for name in _ELEMENTS if name in row]
+        whole = all(re.fullmatch(r" *(-?\d+)?", cell) for cell in stored)
+        return whole and (bool(rain) or any(re.match(r" +-?\d", cell) for cell in stored))
+
+    def _table(self, file: File) -> Any:
+        import pandas as pd
+
+        return pd.read_csv(io.StringIO(file.text), dtype=str, keep_default_na=False)
+
+    def elements(self, file: File) -> Array:
+        """The element of each column of values."""
+        names = file.parsed(self._table).columns
+        return np.array([name for name in names if re.fullmatch(r"(?!DATE|NAME)[A-Z\d]{4}", name)], str)
+
+    def records(self, file: File, rows: Array) -> tuple[Array, Array, Array]:
+        table, (element,) = file.parsed(self._table), self.elements(file)[rows]
+        values = table[element].str.strip().replace("", "nan").to_numpy(float)
+        missing = values == _MISSING
+        if (flags := table.get(f"{element}_ATTRIBUTES")) is not None:
+            missing |= flags.str.match(r"[^,]*,[A-Z]").to_numpy(bool)
+        times = table["DATE"].to_numpy(str).astype("M8[s]")
+        return table["STATION"].to_numpy(str), times, np.where(missing, np.nan, values)
 
 
 class GhcnInventory(Reader):

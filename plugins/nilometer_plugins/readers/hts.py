@@ -1,6 +1,7 @@
 """Hydrognomon's and Enhydris's time series files (.hts)."""
 
 import re
+import zoneinfo
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,13 +44,18 @@ class Hydrognomon(Reader):
                 f"its header counts {header['count']} records, but it has {len(cells.columns[0].cells)}. "
                 "Fetch it again, or mend Count."
             )
-        zone = re.search(r"([-+]\d\d):?(\d\d)\)?$", header.get("timezone", ""))
-        options = self.options.model_copy(
-            update={"timezone": self.options.timezone or (zone and f"{zone[1]}:{zone[2]}")}
-        )
+        options = self.options.model_copy(update={"timezone": self.options.timezone or _zone(header)})
         array = to_array(cells, None, options, None).rename(variable or "value")
         stated = {"units": header.get("unit"), "long_name": header.get("variable") or header.get("title")}
         return _at_starts(array.assign_attrs({key: value for key, value in stated.items() if value}), header)
+
+
+def _zone(header: dict[str, str]) -> str | None:
+    """From `EET (UTC+0200)`, `+0200` or `Etc/GMT-2`."""
+    stated = header.get("timezone", "")
+    if offset := re.search(r"([-+]\d\d):?(\d\d)\)?$", stated):
+        return f"{offset[1]}:{offset[2]}"
+    return stated if "/" in stated and stated in zoneinfo.available_timezones() else None
 
 
 def _length(text: str) -> tuple[int, int]:
@@ -68,7 +74,8 @@ def _at_starts(array: "xr.DataArray", header: dict[str, str]) -> "xr.DataArray":
     late_minutes, late_months = _length(offset or "")
     time = array["time"].values
     if months:
-        time = time.astype("M8[M]") + (late_months - months if offset else 0)
+        ends = late_months or header.get("interval_type")  # otherwise the values are of instants
+        time = time.astype("M8[M]") + (late_months - months if offset and ends else 0)
         step, span = ("month", months) if months % 12 else ("year", months // 12)
         array = array.assign_attrs(step=step, **({"span": span} if span > 1 else {}))
     elif offset and header.get("interval_type"):

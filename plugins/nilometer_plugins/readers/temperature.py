@@ -36,7 +36,7 @@ class Gistemp(Table):
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         array = super().read(file, self.choose(variable, ["anomaly"]))
-        hundredths = re.search(r"0[.,]01 degrees", file.opening, re.I) or not (array.fillna(0) % 1).any()
+        hundredths = not (array.fillna(0) % 1).any()  # and no title said so
         return array.copy(data=array.values / 100) if hundredths else array
 
 

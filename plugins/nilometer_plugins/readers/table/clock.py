@@ -1,12 +1,14 @@
 """When each row of a table is: its time, or its init and lead."""
 
 import re
+import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nilometer_plugins.api import NilometerError, Step
+from nilometer_plugins.api import NilometerError, NilometerWarning, Step
 from nilometer_plugins.readers._dates import from_parts
 from nilometer_plugins.readers.table import dates, numbers, words
 from nilometer_plugins.readers.table.cells import Column
@@ -33,6 +35,20 @@ def times(roles: dict[str, Column], options: "TableOptions") -> Stamps | None:
         seconds, offsets = dates.times_of_day(roles["hour"])
         seconds += numbers.whole_numbers(roles["minute"]) * 60 if "minute" in roles else 0
         found = Stamps(found.local + seconds.astype("m8[s]"), offsets=offsets)
+    if found.offsets is None and options.timezone is None:
+        return _in_headed_zone(found, " ".join(roles[r].heading for r in ("time", "hour") if r in roles))
+    return found
+
+
+def _in_headed_zone(found: Stamps, heading: str) -> Stamps:
+    """In the zone of a heading like `Time (UTC+01:00)`. An abbreviation may stand for several zones."""
+    if zone := re.search(r"(?:utc|gmt) ?([-+])(\d\d?):?(\d\d)?", heading, re.I):
+        east = int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60)
+        return replace(found, offsets=np.full(len(found.local), float(east)))
+    named = re.search(r"\b([A-Z]{1,2}[SD]T|[CEW]ET|MEZ|(?i:local))\b", heading.replace("_", " "))
+    if named and dates.is_subdaily(found.local):
+        message = f"The times are headed '{heading}', but are taken for UTC. Set `timezone` to their zone."
+        warnings.warn(message, NilometerWarning, stacklevel=2)
     return found
 
 

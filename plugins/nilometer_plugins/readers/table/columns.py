@@ -31,6 +31,10 @@ def plan(cells: Cells, options: "TableOptions") -> Plan:
     """The use of each column, from its heading, its content and the options."""
     roles: dict[str, Column] = {}
     rest = [column for i, column in enumerate(cells.columns) if not (i == 0 and _counts_rows(column))]
+    if not options.time_column and re.match(r"(age|years?|yr|cal).*(bp|b2k|bce?)\b", rest[0].heading, re.I):
+        raise NilometerError(
+            f"'{rest[0].heading}' counts years backwards. Name a column of calendar years in `time_column`."
+        )
     for role, heading in (("time", options.time_column), ("station", options.station_column)):
         if heading is not None:
             roles[role] = _headed(heading, rest, f"{role}_column")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nilometer_plugins.api import NilometerError
-from nilometer_plugins.readers._dates import from_numbers, from_parts
+from nilometer_plugins.readers._dates import from_day_of_year, from_numbers, from_parts
 from nilometer_plugins.readers.table import words
 from nilometer_plugins.readers.table.cells import Column
 
@@ -66,13 +66,15 @@ def times_of_day(column: Column) -> tuple[Any, Any]:
     return seconds[codes], None if np.isnan(offsets).all() else offsets[codes]
 
 
+def is_subdaily(times: Any) -> bool:
+    return bool((np.diff(np.unique(times)) < 22 * 3600 * _SECOND).any())
+
+
 def in_utc(found: Stamps, timezone: str | None, subdaily: bool | None = None) -> Any:
     """Sub-daily times in UTC. A daily or longer value stays on the date that it is given for."""
     if found.offsets is None and timezone is None:
         return found.local
-    if subdaily is None:
-        subdaily = bool((np.diff(np.unique(found.local)) < 22 * 3600 * _SECOND).any())
-    if not subdaily:
+    if not (is_subdaily(found.local) if subdaily is None else subdaily):
         return found.local
     if found.offsets is not None:
         if np.isnan(found.offsets).any():
@@ -145,6 +147,10 @@ def _numeric(column: Column) -> Stamps:
     is_year = words.role_of(column.heading) == "year"
     if re.fullmatch(r"(0[1-9]|1[0-2])\.\d{4}", column.cells[0]) and high < 13:
         found = from_parts(np.round(values % 1 * 1e4), values), "month"
+    elif len(values) > 2 and all(re.fullmatch(r"[12]\d{3}\.(0[1-9]|1[012]?)", c) for c in column.cells):
+        found = from_parts(values, np.round(values % 1 * 100)), "month"
+    elif digits == 7 and low >= 1.7e6 and high < 2.4e6 and not (values % 1).any():  # a year and its day
+        found = from_day_of_year(values // 1000, values % 1000), "day"
     elif digits in (10, 12, 14) and low >= 1.8 * 10 ** (digits - 1) and high < 2.4 * 10 ** (digits - 1):
         day, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - digits), 10**6)
         seconds = clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100

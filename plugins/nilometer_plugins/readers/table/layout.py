@@ -15,7 +15,13 @@ from nilometer_plugins.readers._records import assemble
 from nilometer_plugins.readers.table import clock, dates, numbers, words
 from nilometer_plugins.readers.table.cells import Cells, Column
 from nilometer_plugins.readers.table.columns import Plan, is_blank, label_of, plan
-from nilometer_plugins.readers.table.notes import declared_codes, stated_units, under, without_scale
+from nilometer_plugins.readers.table.notes import (
+    declared_codes,
+    stated_units,
+    trace_code,
+    under,
+    without_scale,
+)
 
 if TYPE_CHECKING:
     from nilometer_plugins.readers.table import TableOptions
@@ -43,9 +49,12 @@ def to_array(
     """The chosen variable of the table."""
     whole = plan(cells, options)
     found, name = _chosen(whole, variable, default)
-    decimal = options.decimal or numbers.decimal_mark([*found.values, *whole.values], cells.separator)
+    decimal = options.decimal or numbers.decimal_mark(
+        [*found.values, *whole.values], cells.separator, cells.notes
+    )
     declared = declared_codes(cells.notes, options.missing)
     values = np.stack([numbers.numbers(column, decimal, options.missing) for column in found.values], axis=1)
+    values[values == trace_code(cells, found)] = 0
     values = numbers.without_codes(values, declared)
     if np.isnan(values).all():
         raise NilometerError(
@@ -64,12 +73,25 @@ def to_array(
     array = array.assign_coords(places or _places_in_subheadings(cells, found))
     if "station" in found.roles and array.sizes.get("station") == 1 and not options.station:
         array = array.squeeze("station")
-    if stated := options.units or stated_units(cells, found, array):
-        scale, attrs["units"] = (1, stated) if options.units else without_scale(stated)
-        array = array / scale
+    array = _in_units(array, cells, found, options.units)
     if options.timezone:
         attrs["timezone"] = options.timezone
     return array.rename(name).assign_attrs(attrs)
+
+
+def _in_units(array: xr.DataArray, cells: Cells, found: Plan, given: str | None) -> xr.DataArray:
+    """With its units. Tenths are scaled even if units are `given`, unless those are themselves tenths."""
+    try:
+        scale, stated = without_scale(stated_units(cells, found, array) or "")
+    except NilometerError:
+        if not given:
+            raise
+        scale, stated = 1, given
+    if scale > 1 and re.match(r"m\b(?!/)", stated) and (array.fillna(0) % 1).any():
+        scale, stated = 1, ""  # a depth, as in `soil temperature (0.1 m)`
+    if given and without_scale(given)[0] > 1:
+        scale = 1
+    return (array / scale).assign_attrs({"units": given or stated} if given or stated else {})
 
 
 def _chosen(found: Plan, variable: str | None, default: str | None) -> tuple[Plan, str]:

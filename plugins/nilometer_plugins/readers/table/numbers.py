@@ -13,9 +13,10 @@ from nilometer_plugins.api import NilometerWarning
 from nilometer_plugins.readers.table import words
 from nilometer_plugins.readers.table.cells import Column
 
-_ALWAYS_MISSING = (-99.9, -99.99, -999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -99999.9,
-                   -99999.99, -999999, -9999999, -32767, -32768)  # fmt: skip
-_MISSING_IF_APART = (999999, 99999, 9999.99, 9999.9, 9999, 999.99, 999.9, 999, 99.99, -99, -9.99, -9.9)
+_ALWAYS_MISSING = (-99.9, -99.99, -99.999, -999, -999.9, -999.99, -999.999, -999.9999, -9999, -9999.9, -9999.99,
+                   -9999.999, -9999.9999, -99999, -99999.9, -99999.99, -999999, -9999999, -32767, -32768)  # fmt: skip
+_MISSING_IF_APART = (999999, 99999, 9999.99, 9999.9, 9999, 999.99, 999.9, 999, 99.99, -9998, -8888, -7777, -6999,
+                     -888, -777, -99, -9.999, -9.99, -9.9)  # fmt: skip
 _CODE = re.compile(r"-9+\.9{1,2}|-99+\.00?")
 """A code for no value may keep its point in a file of decimal commas."""
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -37,7 +38,7 @@ def is_numeric(column: Column, missing: Sequence[str]) -> bool:
     return 10 * numbers >= len(filled)
 
 
-def decimal_mark(columns: Iterable[Column], separator: str) -> str:
+def decimal_mark(columns: Iterable[Column], separator: str, notes: str) -> str:
     """The decimal mark, from the first cell that can be read in only one way."""
     doubtful: tuple[Column, str] | None = None
     hundreds = False
@@ -51,6 +52,8 @@ def decimal_mark(columns: Iterable[Column], separator: str) -> str:
                 hundreds |= len(cell) == 3 and doubtful is not None and doubtful[0] is column
             elif (marks := re.findall("[.,]", cell)) and words.NUMBER.fullmatch(cell) and cell.strip("-9."):
                 return str(marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","])
+    if doubtful and "." in doubtful[1] and re.search(r"-999+\.000\b", notes):  # the code for no value
+        return "."
     if doubtful and ("," in doubtful[1] or separator == ";" or hundreds):
         problem = "may have a decimal mark or a thousands mark. Set `decimal` to '.' or ','."
         raise doubtful[0].fault(doubtful[1], problem)
@@ -106,6 +109,11 @@ def without_codes(values: Any, declared: Iterable[float] = ()) -> Any:
                 warnings.warn(
                     f"{message} Set `missing` to {code:g} to confirm.", NilometerWarning, stacklevel=2
                 )
+    negative = values[values < 0]
+    alike = len(negative) > 1 and negative[0] % 1 == 0 and (negative == negative[0]).all()
+    if alike and len(np.unique(values[values >= 0][:10_000])) > 20:
+        message = f"{negative[0]:g} is the only negative value, and is kept. If it means no value, "
+        warnings.warn(f"{message}set `missing` to {negative[0]:g}.", NilometerWarning, stacklevel=2)
     return values
 
 

@@ -47,7 +47,10 @@ _QUALIFIER = (
     r"\b(unc|uncertainty|err|error|sdev|std|stdev|sd|sigma|lower|upper|confidence|flags?|qc|quality"
     r"|qualifiers?|status|ndays|count|attributes|cd|comments?|notes?|remarks?)\b"
 )
-_OTHER_UNITS = r"pp[mbt]v?|[ck]?m|ft|feet|%|h?pa|mb|[\w²³^ ]{1,8}/[\w²³^ ]{1,6}|0?\.\d+ ?\D+"
+_OTHER_UNITS = (
+    r"pp[mbt]v?|[ck]?m|ft|feet|%|h?pa|mb|[\w²³^ ]{1,8}/[\w²³^ ]{1,6}|0?\.\d+ ?\D+"
+    r"|(1/10|tenths|hundredths) .+|degrees?[_ ](north|east)|10\^\d+ [a-z ]+"
+)
 NO_VALUE = re.compile(
     r"|[-*?._–—/]+|#?n[./]?a\.?|-?nan|nat|<na>|null|none|nil|nd|n\.d\.|m|miss(ing)?|no ?data|#[a-z/0]+[!?]",
     re.I,
