@@ -21,7 +21,7 @@ _NOAA_COLUMNS = {
 
 
 class NoaaCO2(Table):
-    """NOAA GML's monthly and annual CO2, at Mauna Loa or global, as CSV or text."""
+    """NOAA GML's daily to annual CO2, at Mauna Loa or global, as CSV or text."""
 
     name = "noaa-co2"
     priority = 0
@@ -29,16 +29,15 @@ class NoaaCO2(Table):
 
     def recognises(self, file: File) -> bool:
         comments = " ".join(re.findall(r'^"?#.*', file.opening, re.M))
-        other = re.search(
-            r"\b(CH4|N2O|SF6) expressed|growth rate|ann inc|\byr +mon +day|,day,", file.opening, re.I
-        )
+        other = re.search(r"\b(CH4|N2O|SF6) expressed|growth rate|ann inc", file.opening, re.I)
         return "NOAA" in comments and bool(re.search(r"CO2|Mauna Loa|Scripps", comments)) and not other
 
     def cells(self, file: File) -> "Cells":
         cells = super().cells(file)
         if any(column.heading.lower() == "year" for column in cells.columns):
-            kept = [column for column in cells.columns if column.heading.lower() != "decimal"]
-            return replace(cells, columns=kept)
+            return cells
+        if len(cells.columns) in (5, 9) and cells.columns[2].cells[0].isdigit():  # daily, or weekly
+            return cells.renamed(["year", "month", "day", "decimal date", "average"])
         if len(cells.columns) not in _NOAA_COLUMNS:
             raise NilometerError("its columns are not those of NOAA's CO2 files. Set `reader` to 'table'.")
         if "interpolated" in file.opening and len(cells.columns) == 7 and "#days" in file.opening:
@@ -47,9 +46,11 @@ class NoaaCO2(Table):
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         if variable is not None and variable.lower() != "co2":
-            return super().read(file, variable)
-        main = [name for name in self.variables(file) if name.lower() in ("average", "mean")]
-        return super().read(file, next(iter(main), None)).rename("co2")
+            array = super().read(file, variable)
+        else:
+            main = [name for name in self.variables(file) if name.lower() in ("average", "mean", "smoothed")]
+            array = super().read(file, next(iter(main), None)).rename("co2")
+        return array.assign_attrs(span=7) if "since 1800" in file.opening else array
 
     def variables(self, file: File) -> list[str]:
         return [name for name in super().variables(file) if not re.search("unc|ndays|sdev", name, re.I)]

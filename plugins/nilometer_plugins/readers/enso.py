@@ -4,6 +4,8 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from nilometer_plugins.api import File
 from nilometer_plugins.readers.table import Table
 
@@ -21,9 +23,14 @@ class CpcNino(Table):
     attrs = {"units": "degC"}  # noqa: RUF012
 
     def recognises(self, file: File) -> bool:
-        return bool(re.match(r"\s*(SEAS +YR|YR +MON) +(TOTAL|NINO|ANOM).*\n", file.opening))
+        return bool(re.match(r"\s*((SEAS +YR|YR +MON) +(TOTAL|NINO|ANOM).*\n|Weekly SST data)", file.opening))
 
     def cells(self, file: File) -> "Cells":
+        from nilometer_plugins.readers.table.cells import cells_of
+
+        if _is_weekly(file):  # a minus sign may join two numbers
+            regions = [f"NINO{name}{kind}" for name in ("1+2", "3", "3.4", "4") for kind in ("", "_ANOM")]
+            return cells_of(re.sub(r"(?<=\d)-", " -", file.text)).renamed(["date", *regions])
         cells = super().cells(file)
         names = [column.heading for column in cells.columns]
         for i, name in enumerate(names):
@@ -33,7 +40,14 @@ class CpcNino(Table):
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
         anomalies = [name for name in self.variables(file) if name in ("ANOM", "NINO3.4_ANOM")]
-        return super().read(file, variable or next(iter(anomalies), None))
+        array = super().read(file, variable or next(iter(anomalies), None))
+        if _is_weekly(file):  # dated by their middles
+            return array.assign_coords(time=array["time"] - np.timedelta64(3, "D")).assign_attrs(span=7)
+        return array
+
+
+def _is_weekly(file: File) -> bool:
+    return file.opening.lstrip().startswith("Weekly SST data")
 
 
 class PslIndex(Table):

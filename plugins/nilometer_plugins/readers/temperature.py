@@ -1,6 +1,7 @@
 """The global temperature records: GISTEMP, HadCRUT5, NOAAGlobalTemp and Berkeley Earth."""
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nilometer_plugins.api import File, NilometerError
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from nilometer_plugins.readers.table.cells import Cells
 
 _ANOMALY = {"units": "degC", "long_name": "Surface temperature anomaly"}
+_HADCRUT4 = r"\s*1850(/01)?( +-?\d\.\d{3}){11} *\n"
+_CRU = r"\s*18\d\d( +-?\d\.\d{3}){13} *\n *18\d\d( +\d+){12} *\n"
 
 
 class Gistemp(Table):
@@ -35,13 +38,31 @@ class Gistemp(Table):
         return cells
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
-        array = super().read(file, self.choose(variable, ["anomaly"]))
-        hundredths = not (array.fillna(0) % 1).any()  # and no title said so
-        return array.copy(data=array.values / 100) if hundredths else array
+        return _in_degrees(super().read(file, self.choose(variable, ["anomaly"])))
+
+
+class GistempZonal(Table):
+    """NASA GISTEMP's annual means by zone, as CSV or as text in hundredths of a degree."""
+
+    name = "gistemp-zonal"
+    priority = 0
+    default = "Glob"
+    attrs = _ANOMALY
+
+    def recognises(self, file: File) -> bool:
+        return bool(re.search(r"^\W*Year\W+Glob\W+NHem\W+SHem\b", file.opening[:4096], re.I | re.M))
+
+    def read(self, file: File, variable: str | None) -> "xr.DataArray":
+        return _in_degrees(super().read(file, variable))
+
+
+def _in_degrees(array: "xr.DataArray") -> "xr.DataArray":
+    """GISTEMP's whole numbers are hundredths."""
+    return array if (array.fillna(0) % 1).any() else array.copy(data=array.values / 100)
 
 
 class HadCRUT(Table):
-    """The Met Office's HadCRUT5 summary series, monthly or annual."""
+    """The Met Office's HadCRUT5 summary series, HadCRUT4's text, and CRU's tables of years by months."""
 
     name = "hadcrut"
     priority = 0
@@ -49,7 +70,16 @@ class HadCRUT(Table):
     attrs = _ANOMALY
 
     def recognises(self, file: File) -> bool:
-        return bool(re.match(r"\W*Time\W+Anomaly \(deg C\)", file.opening, re.I))
+        return bool(re.match(rf"\W*Time\W+Anomaly \(deg C\)|{_HADCRUT4}|{_CRU}", file.opening, re.I))
+
+    def cells(self, file: File) -> "Cells":
+        from nilometer_plugins.readers.table.cells import cells_of
+
+        if re.match(_CRU, file.opening):  # a row of coverage follows each year's
+            text = re.sub(r"(?m)^ *\d{4}( +\d+){12} *$", "", file.text)
+            return replace(cells_of(text), notes="missing: -9.999")
+        cells = super().cells(file)
+        return cells if cells.named else cells.renamed(["time", "Anomaly"])
 
 
 class NOAAGlobalTemp(Table):
@@ -69,7 +99,7 @@ class NOAAGlobalTemp(Table):
 
 
 class BerkeleyEarth(Table):
-    """Berkeley Earth's monthly or annual text. Of two tables, the first: air temperature above sea ice."""
+    """Berkeley Earth's daily to annual text. Of two tables, the first: air temperature above sea ice."""
 
     name = "berkeley-earth"
     priority = 0
@@ -86,5 +116,9 @@ class BerkeleyEarth(Table):
 
         second = re.search(r"^ *\d{4} .*\n\s*%", file.text, re.M)
         cells = cells_of(file.text[: second.end() if second else None])
+        if re.search(r"^%\s*Date Number,", file.opening, re.M):
+            return cells.renamed(["decimal date", "year", "month", "day", "day of year", "anomaly"])
+        if re.search(r"^%\s*Year,\s*Month,\s*Temperature,\s*Anomaly", file.opening, re.M):  # a station
+            return cells.renamed(["year", "month", "temperature", "anomaly"])
         monthly = cells.columns[1].cells[0].isdigit()
         return cells.renamed(["year", *["month"] * monthly, "anomaly", "uncertainty"])

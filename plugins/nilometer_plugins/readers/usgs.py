@@ -127,7 +127,9 @@ class UsgsRdb(_Usgs):
     name = "usgs-rdb"
 
     def recognises(self, file: File) -> bool:
-        return bool(re.search(r"^[^\w\n]*agency_cd\W+site_no\W+datetime\b", file.opening, re.M | re.I))
+        return bool(
+            re.search(r"^[^\w\n]*agency_cd\W+site_no\W+date(time)?\b.*_\d{5}", file.opening, re.M | re.I)
+        )
 
     def records(self, file: File) -> Iterator[_Record]:
         headings: list[str] = []
@@ -147,11 +149,11 @@ class UsgsRdb(_Usgs):
 
 
 def _row(row: dict[str, str], number: int) -> Iterator[_Record]:
-    time = row["datetime"]
+    time = row.get("datetime", row.get("date", ""))
     if zone := row.get("tz_cd", "").upper():
         if zone not in _ZONES:
             raise NilometerError(f"line {number} has the unknown time zone '{zone}'. Fetch it in UTC.")
         time += f"{_ZONES[zone]:+03}:00"
     for heading, value in row.items():
-        if code := re.fullmatch(r"\d+_(\d{5})(?:_(\d{5}))?", heading):
+        if code := re.fullmatch(r"(?:\d+|x)_(\d{5})(?:_(\d{5}))?", heading):
             yield _Record(_variable(code[1], code[2]), row["site_no"], time, value, _UNITS.get(code[1], ""))

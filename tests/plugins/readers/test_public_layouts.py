@@ -93,3 +93,57 @@ def test_climate_at_a_glance_has_its_period_in_the_title(read_text, period, rows
     array = read_text(f"Somewhere, Rain, {period}\nUnits: Inches\nMissing: -99\n{rows}\n")
     assert (dates(array)[0], array.attrs["step"], array.attrs.get("span")) == (first, step, span)
     assert list(array) == [1, 2]
+
+
+NRFA = "station,id,1\ndataType,units,m3/s\ndataType,period,day\ndataType,measurementType,Mean\ndata,first,2001-01-01\ndata,last,2001-01-02\n"
+ZONAL = "           24N\nYear Glob NHem SHem\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "variable", "units", "times"),
+    [
+        (f"{NRFA}2001-01-01,1.5\n2001-01-02,2.5,E\n", None, "m3/s", TWO_DAYS),
+        (f"{NRFA}2001-01-01,1.5,300\n2001-01-02,2.5,300\n", "column 2", "m3/s", TWO_DAYS),
+        ("Nummer:;123\nEinheit:;[m³/s]\nWerte:\n01.01.2001 00:00:00;1,50\n02.01.2001 00:00:00;2,50\n", None, "m3/s", TWO_DAYS),
+        (" 46.8\n 353\nYear Mnth Day Hr\tdayl(s)\tprcp(mm/day)\n2001 01 01 12\t9\t1.5\n2001 01 02 12\t9\t2.5\n", "prcp", "mm/day", TWO_DAYS),
+        ("time,latitude,longitude,sst\nUTC,degrees_north,degrees_east,degree_C\n2001-01-01T12:00:00Z,1,2,1.5\n2001-01-02T12:00:00Z,1,2,2.5\n", "sst", "degC", TWO_DAYS),
+        ("date,t,q\n#,°C,m³/s\n01.01.2001,9,1.5\n02.01.2001,9,2.5\n", "q", "m3/s", TWO_DAYS),
+        ("STAID, SOUID, DATE, TG, Q_TG\n1, 5,20010101, 1.5, 0\n1, 6,20010102, 2.5, 0\n", None, None, TWO_DAYS),
+        ("Date,Climate ID,v\n2001-01-01,61,1.5\n2001-01-02,61,2.5\n", None, None, TWO_DAYS),
+        ("date,v,site number,site name\n,,0662,TOWN\n2001-01-01,1.5,,\n2001-01-02,2.5,,\n", None, None, TWO_DAYS),
+        (" ID,PARAM,Date,Value\nA,1,2001/01/01,1.5\nA,1,2001/01/02,2.5\nA,2,2001/01/03,9\n", "1", None, TWO_DAYS),
+        ("POSTE;NOM;AAAAMMJJ;RR\n75;A;20010101;1.5\n75;A;20010102;2.5\n", "RR", None, TWO_DAYS),
+        ("Year,Month,Date,Rain\n2001,1,1,1.5\n2001,1,2,2.5\n", None, None, TWO_DAYS),
+        (f"Year,Day,{MONTHS}\n2001,1,1.5{',' * 11}\n2001,2,2.5{',' * 11}\n", None, None, TWO_DAYS),
+        ("date,time,v\n2001-01-01,0000,1.5\n2001-01-01,0030,2.5\n", None, None, ["2001-01-01", "2001-01-01T00:30:00"]),
+        (f"     {MONTHS.replace(',', ' ')} YEAR\n2001 1.5 2.5{' -99.9' * 10} 2.0\n", None, None, TWO_MONTHS),
+        ("Yr,Mn,CO2,CO2\n,,,filled\n,,[ppm],[ppm]\n2001,1,9,1.5\n2001,2,9,2.5\n", "CO2 filled", "ppm", TWO_MONTHS),
+        ("Year Mo Globe Land NH Land\n2001 1 9 9 9 1.5\n2001 2 9 9 9 2.5\n", "Land #2", None, TWO_MONTHS),
+        ("site_no\tparameter_cd\tts_id\tyear_nu\tmonth_nu\tmean_va\n15s\t5s\t3n\t4s\t2s\t12n\n01\t00060\t7\t2001\t1\t1.5\n01\t00060\t7\t2001\t2\t2.5\n", None, None, TWO_MONTHS),
+        ("agency_cd,site_no,Date,X_00060_00003,X_00060_00003_cd\nUSGS,01,2001-01-01,1.5,A\nUSGS,01,2001-01-02,2.5,A\n", None, "ft3/s", TWO_DAYS),
+        ("# NOAA CO2\n2001 1 1 2001.001 1.5\n2001 1 2 2001.004 2.5\n", None, "ppm", TWO_DAYS),
+        ("% Berkeley Earth\n% Date Number, Year, Month, Day, Day of Year, Anomaly\n2001.001 2001 1 1 1 1.5\n2001.004 2001 1 2 2 2.5\n", None, "degC", TWO_DAYS),
+        ("% Berkeley Earth\n% Year, Month, Temperature, Anomaly, Failed\n2001 1 9.5 1.5 0\n2001 2 9.5 2.5 0\n", None, "degC", TWO_MONTHS),
+        (f"{ZONAL}2001  150    9    9\n\n{ZONAL}2002  250    9    9\n", None, "degC", ["2001-01-01", "2002-01-01"]),
+        (f"1850/01 1.500{' 0.100' * 10}\n1850/02 2.500{' 0.100' * 10}\n", None, "degC", ["1850-01-01", "1850-02-01"]),
+        (f" 1850 1.500 2.500{' -9.999' * 10} 2.000\n 1850{' 20' * 12}\n", None, "degC", ["1850-01-01", "1850-02-01"]),
+        (" Weekly SST data\n\n Week  SST SSTA SST SSTA SST SSTA SST SSTA\n 04JAN2001 20.6-0.1 24.8 0.1 26.5 1.5 28.3-0.3\n 11JAN2001 20.6 0.1 24.8-0.1 26.5 2.5 28.3-0.3\n", None, "degC", ["2001-01-01", "2001-01-08"]),
+    ],
+)  # fmt: skip
+def test_layouts(read_text, text, variable, units, times):
+    array = read_text(text, variable)
+    assert (list(array.values), array.attrs.get("units"), dates(array)) == ([1.5, 2.5], units, times)
+
+
+def test_one_of_several_tables_is_chosen_by_number(read_text):
+    text = "Anomaly\nyear,v\n2001,1\n2002,2\nStandardised\nyear,v\n2001,3\n2002,4\n"
+    assert [list(read_text(text, table=number)) for number in (1, 2)] == [[1, 2], [3, 4]]
+    with pytest.raises(NilometerError, match=r"holds 2 tables.*`table`"):
+        read_text(text)
+    with pytest.raises(NilometerError, match="no table 3"):
+        read_text(text, table=3)
+
+
+def test_two_parameters_do_not_join_into_one_series(read_text):
+    with pytest.raises(NilometerError, match="several variables: '1', '2'"):
+        read_text("PARAM,Date,Value\n1,2001/01/01,150\n2,2001/01/02,1.5\n", "Value")

@@ -56,6 +56,8 @@ class TableOptions(ReaderOptions):
     """The lead that the table's first is, where it counts otherwise. 0 is the period that starts at init."""
     sheet: _Text | None = None
     """The sheet of a workbook."""
+    table: Annotated[int, pydantic.Field(ge=1)] | None = None
+    """Which of several tables under the same headings to read, counted from 1."""
 
     @pydantic.field_validator("timezone")
     @classmethod

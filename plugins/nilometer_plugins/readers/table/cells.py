@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import repeat
@@ -42,6 +43,17 @@ class Cells:
     notes: str
     """The text above and below the table."""
     separator: str
+    restarts: tuple[int, ...] = ()
+    """The rows at which the headings come again and the dates start over."""
+
+    def part(self, number: int) -> "Cells":
+        """One of the tables that follow each other under the same headings, counted from 1."""
+        edges = [0, *self.restarts, None]
+        if number >= len(edges):
+            raise NilometerError(f"it has no table {number}. Set `table` to at most {len(edges) - 1}.")
+        rows = slice(edges[number - 1], edges[number])
+        columns = [replace(each, cells=each.cells[rows], lines=each.lines[rows]) for each in self.columns]
+        return replace(self, columns=columns, restarts=())
 
     def renamed(self, headings: list[str]) -> "Cells":
         """The first columns alone, under these headings."""
@@ -65,7 +77,7 @@ def cells_of(text: str, separator: str | None = None) -> Cells:
         body = COMMENT.sub("", body)
     grid = _grid(body, found)
     lines = np.arange(len(grid[0])) + found.start + 1
-    is_data, below = _sort_rows(grid, lines, found)
+    is_data, below, again = _sort_rows(grid, lines, found, above)
     grid, lines = [cells[is_data] for cells in grid], lines[is_data]
     headings = _headings(found, grid)
     for cells in grid[len(headings) :]:
@@ -75,7 +87,10 @@ def cells_of(text: str, separator: str | None = None) -> Cells:
                 "numbers hold commas, quote them or separate the columns with semicolons."
             )
     columns = [Column(name, cells, lines) for name, cells in zip(headings, grid, strict=False)]
-    return Cells(columns, bool(found.headings), found.subheadings, "\n".join(above + below), found.separator)
+    keys, starts = grid[found.key], np.unique(np.searchsorted(lines, again))
+    restarts = tuple(int(i) for i in starts if 0 < i < len(keys) and keys[i] in keys[:i])
+    notes = "\n".join(above + below)
+    return Cells(columns, bool(found.headings), found.subheadings, notes, found.separator, restarts)
 
 
 def _grid(body: str, found: Outline) -> list[Any]:
@@ -147,12 +162,20 @@ def _tabbed(lines: list[str], found: Outline) -> list[str]:
     return tabbed
 
 
-def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[str]]:
-    """Which rows are data, and the text of the others. A row that may be damaged data is refused."""
+def _sort_rows(
+    grid: list[Any], lines: Any, found: Outline, above: list[str]
+) -> tuple[Any, list[str], list[int]]:
+    """Which rows are data, the text of the others, and the lines that repeat the headings.
+
+    A row that may be damaged data is refused.
+    """
     keys = grid[found.key]
     is_data = np.strings.isdigit(keys.astype("U1"))
     is_data[~is_data] = list(map(cache(is_key), keys[~is_data]))
-    rows = np.flatnonzero(is_data)
+    titled = [row for line in above[-8:] if any(row := split(line, found.separator)) and not is_key(row[0])]
+    for row in (row for row in titled if row[0][:1].isdigit() and len(row) <= len(grid)):  # such as `24N 24S`
+        is_data &= np.any([cells != cell for cells, cell in zip(grid, row, strict=False)], axis=0)
+    rows, again = np.flatnonzero(is_data), []
     for i in rows[:-20:-1]:  # a footer may begin with a digit
         row = [cells[i] for cells in grid]
         if is_key(keys[i]) or any(map(words.NUMBER.fullmatch, row)):
@@ -165,6 +188,7 @@ def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[s
         row = [cells[i] for cells in grid]
         titles = bool(found.headings) and sum(map(bool, row)) > 1 and words.role_of(keys[i]) is not None
         repeats = found.headings and row[: len(found.headings)] == found.headings
+        again += [lines[i]] if repeats else []
         among_data = i < last or (re.search(r"\d[-/.]\d+[-/.]\d", keys[i]) and keys[i].count(" ") < 2)
         if among_data and not repeats and (titles or any(map(words.NUMBER.fullmatch, row))):
             problem = "starts a second table" if titles else f"has {keys[i][:60]!r} in place of a date"
@@ -172,7 +196,7 @@ def _sort_rows(grid: list[Any], lines: Any, found: Outline) -> tuple[Any, list[s
         notes.append(" ".join(filter(None, row)))
     if not is_data.any():
         raise NilometerError("it has headings but no rows of data. Fetch or save it again.")
-    return is_data, notes
+    return is_data, notes, again
 
 
 def _headings(found: Outline, grid: list[Any]) -> list[str]:
@@ -184,6 +208,11 @@ def _headings(found: Outline, grid: list[Any]) -> list[str]:
     elif surplus > 0 and not (grid[found.width] != "").any() and not any(map(words.months_named, headings)):
         rest = [" ".join(headings[1:])] if found.width == 2 else [""] * (found.width - 1)  # names with spaces
         headings = [headings[0], *rest]
+    counts = Counter(headings)
+    for row in found.subheadings if found.separator != " " else ():  # headings that run over several lines
+        for i, (name, cell) in enumerate(zip(found.headings or (), row, strict=False)):
+            if counts[name] > 1 and cell.replace(" ", "").isalpha() and not words.is_units(cell):
+                headings[i] += "" if words.role_of(name) else f" {cell}"
     return [" ".join(name.split()) or f"column {i}" for i, name in enumerate(headings, 1)]
 
 

@@ -50,7 +50,7 @@ def plan(cells: Cells, options: "TableOptions") -> Plan:
         named = _role(column, roles)
         if named is None:
             others.append(column)
-        else:
+        elif named not in ("station", "name") or any(column.cells):
             roles.setdefault(named, column)
     if "time" not in roles and "year" not in roles:
         others = _unnamed_times(roles, others)
@@ -101,6 +101,10 @@ def _role(column: Column, taken: dict[str, Column]) -> str | None:
     role, first = words.role_of(column.heading), column.cells[0]
     if re.match(r"\d{1,2}:\d\d", first) and (role or column.heading.startswith("column ")):
         return "hour"
+    if role == "time" and "time" in taken and re.fullmatch(r"([01]\d|2[0-4])[0-5]\d", first):
+        return "hour" if words.plain(column.heading) == "time" else role
+    if words.plain(column.heading) == "date" and "month" in taken and re.fullmatch(r"[0-3]?\d", first):
+        return "day"
     if role in ("year", "month", "day") and words.is_date(first) and not re.fullmatch(r"\d{4}[-/]\d+", first):
         return "time"
     if role == "month" and re.fullmatch(r"\d{6}|\d{4}[-/]\d+", first):
@@ -190,3 +194,11 @@ def is_blank(column: Column) -> bool:
     return all(
         words.NO_VALUE.fullmatch(c) or re.fullmatch(r"-999+(\.0*)?", c) for c in np.asarray(column.cells)
     )
+
+
+def is_aside(column: Column, headings: list[str]) -> bool:
+    """Whether the column only qualifies or identifies the values in another, and so is not the default."""
+    if words.qualifies(column.heading) or (column.heading[:2] == "Q_" and column.heading[2:] in headings):
+        return True
+    identifies = re.search(r"\b(id|no|number|code)$", words.plain(column.heading))
+    return bool(identifies and len(column.cells) > 1 and (column.cells == column.cells[0]).all())

@@ -14,7 +14,7 @@ from nilometer_plugins.readers._dates import from_parts
 from nilometer_plugins.readers._records import assemble
 from nilometer_plugins.readers.table import clock, dates, numbers, words
 from nilometer_plugins.readers.table.cells import Cells, Column
-from nilometer_plugins.readers.table.columns import Plan, is_blank, label_of, plan
+from nilometer_plugins.readers.table.columns import Plan, is_aside, is_blank, label_of, plan
 from nilometer_plugins.readers.table.notes import (
     declared_codes,
     stated_units,
@@ -40,13 +40,18 @@ def variables_of(found: Plan) -> list[str]:
         return []
     short = [words.split_units(column.heading)[0] for column in found.values]
     counts = Counter(short)
-    return [name if counts[name] == 1 else c.heading for name, c in zip(short, found.values, strict=True)]
+    names = [name if counts[name] == 1 else c.heading for name, c in zip(short, found.values, strict=True)]
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} #{names[:i].count(name) + 1}" for i, name in enumerate(names)
+    ]
 
 
 def to_array(
     cells: Cells, variable: str | None, options: "TableOptions", default: str | None
 ) -> xr.DataArray:
     """The chosen variable of the table."""
+    cells = cells.part(options.table) if options.table else cells
     whole = plan(cells, options)
     found, name = _chosen(whole, variable, default)
     decimal = options.decimal or numbers.decimal_mark(
@@ -69,7 +74,8 @@ def to_array(
         inside = (labels["time"] >= filled.min()) & (labels["time"] <= filled.max())
         labels = {dim: np.broadcast_to(each, values.shape)[inside] for dim, each in labels.items()}
         values = values[inside]
-    array = assemble(labels, values, options.duplicates, _DUPLICATES)
+    several = f"It holds {len(cells.restarts) + 1} tables: choose one by its number in `table`."
+    array = assemble(labels, values, options.duplicates, several if cells.restarts else _DUPLICATES)
     array = array.assign_coords(places or _places_in_subheadings(cells, found))
     if "station" in found.roles and array.sizes.get("station") == 1 and not options.station:
         array = array.squeeze("station")
@@ -101,7 +107,8 @@ def _chosen(found: Plan, variable: str | None, default: str | None) -> tuple[Pla
             "it has no column of numbers beside the dates. Check the file, or set `separator`."
         )
     if "variable" in found.roles:
-        name = Reader.choose(variable, names, default)
+        asked = [c for c in found.values if c.heading == variable and variable not in names]
+        name = Reader.choose(None if asked else variable, names, default)
         rows = found.roles["variable"].cells == name
 
         def cut(column: Column) -> Column:
@@ -110,20 +117,23 @@ def _chosen(found: Plan, variable: str | None, default: str | None) -> tuple[Pla
         values = found.values
         if found.across == "variables":
             headed = [column for column in values if "value" in column.heading.lower()]
-            values = headed[:1] or _chosen(Plan({}, values, "variables"), None, None)[0].values
-        return Plan({r: cut(c) for r, c in found.roles.items()}, [*map(cut, values)], found.across), name
+            values = asked or headed[:1] or _chosen(Plan({}, values, "variables"), None, None)[0].values
+        roles = {role: cut(column) for role, column in found.roles.items()}
+        return Plan(roles, [*map(cut, values)], found.across), asked[0].heading if asked else name
     headings = [column.heading for column in found.values]
     if found.across != "variables":
         one = [column for column in found.values if column.heading.casefold() == (variable or "").casefold()]
         if one and found.across in ("stations", "members", "models"):
             return Plan(found.roles, one[:1], "variables"), one[0].heading
         return found, variable or default or "value"
-    if variable in headings:
-        variable = names[headings.index(variable)]
+    if headings.count(variable or "") == 1:
+        variable = names[headings.index(variable or "")]
     elif variable is None and (default or "").casefold() in map(str.casefold, names):
         variable = default
     elif variable is None:
-        main = [name for name in names if not words.qualifies(name)] or names
+        main = [
+            name for name, c in zip(names, found.values, strict=True) if not is_aside(c, headings)
+        ] or names
         main = [name for name in main if not is_blank(found.values[names.index(name)])] or main[:1]
         if len(main) > 1:
             listed = ", ".join(f"'{name}'" for name in main[:40]) + (", ..." if len(main) > 40 else "")
@@ -132,11 +142,7 @@ def _chosen(found: Plan, variable: str | None, default: str | None) -> tuple[Pla
                 "to stations, members or models to read them all."
             )
         variable = main[0]
-    name = Reader.choose(variable, dict.fromkeys(names))
-    if names.count(name) > 1:
-        raise NilometerError(
-            f"several columns are headed '{name}'. Rename them, or set `columns` to members."
-        )
+    name = Reader.choose(variable, names)
     chosen = Plan(found.roles, [found.values[names.index(name)]], "variables")
     return chosen, "value" if variable and len(names) == 1 and re.fullmatch(r"column \d+", name) else name
 
@@ -149,6 +155,9 @@ def _when(found: Plan, options: "TableOptions") -> tuple[dict[str, Any], dict[st
             (int(each), 1) if each.isdigit() else words.months_named(each) or (0, 0) for each in headings
         ]
         time = clock.across_months(roles["year"], [month for month, _ in named], options)
+        if "day" in roles:
+            day = numbers.whole_numbers(roles["day"])[:, None]
+            return {"time": from_parts(year_of(time), month_of(time), day)}, _step("day", 1)
         return {"time": time}, _step("month", named[0][1])
     stamps = clock.times(roles, options)
     across = np.array([[label_of(each, found.across) for each in headings]])

@@ -9,6 +9,8 @@ from nilometer_plugins.readers.table import words
 
 COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|[A-Z]+!|#*[,;\t]\s*-?\d|\d{1,3}[,;\t])|%|//|!).*', re.M)
 _SAMPLE_LINES = 600
+_FIELD_WIDTH = re.compile(r"\d+[sdn]")
+"""USGS's RDB has a row of these under its headings."""
 _CLOCKS = ("init", "year", "time", "month")
 
 
@@ -44,10 +46,15 @@ def is_key(cell: str) -> bool:
 def outline(text: str, separator: str | None = None) -> Outline | None:
     """The outline of the table in `text`, if it holds one with dates down a column."""
     lines = text[: 2**20].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-    separator = separator or separator_of(lines)
-    if separator is None:
+    found = separator or separator_of(lines)
+    if found is None:
         return None
+    return _outline(lines, found) or (_outline(lines, " ") if found == "\t" and not separator else None)
+
+
+def _outline(lines: list[str], separator: str) -> Outline | None:
     rows = [[] if COMMENT.match(line) else split(line, separator) for line in lines]
+    rows = [[] if all(map(_FIELD_WIDTH.fullmatch, row)) else _with_annual(row) for row in rows]
     body = [row for row in rows if _has_data(row)] or [
         row for row in rows if row and (is_key(row[0]) or row[0][:1].isdigit())
     ]
@@ -72,11 +79,22 @@ def outline(text: str, separator: str | None = None) -> Outline | None:
     if separator == " " and len(headings) > width:
         spaced = (re.split(r"\s{2,}", lines[top].strip()), re.split(r"\s+(?![(\[])", lines[top].strip()))
         headings = next((each for each in spaced if len(each) == width), headings)
-    for i in range(top + 1, start):
-        if _is_undated_data(rows[i], key):
-            start = i
-            break
-    return Outline(separator, key, start, width, headings, [row for row in rows[top + 1 : start] if any(row)])
+    start = next((i for i in range(top + 1, start) if _is_undated_data(rows[i], key, rows[start])), start)
+    commented = (split(line.lstrip("#"), separator) for line in lines[top + 1 : start] if line[:1] == "#")
+    below = [*rows[top + 1 : start], *(row for row in commented if len(row) == width and _has_units(row))]
+    return Outline(separator, key, start, width, headings, [row for row in below if any(row)])
+
+
+def _with_annual(row: list[str]) -> list[str]:
+    """`Year` after twelve months, with no heading before them, is over the annual values."""
+    names = [cell for cell in row if cell]
+    if len(names) == 13 and names[-1].lower() == "year" and all(map(words.month_named, names[:12])):
+        return ["annual" if cell == names[-1] else cell for cell in row]
+    return row
+
+
+def _has_units(row: list[str]) -> bool:
+    return any(words.is_units(cell.strip("()[]")) and not words.role_of(cell) for cell in row[1:])
 
 
 def separator_of(lines: list[str]) -> str | None:
@@ -88,10 +106,13 @@ def separator_of(lines: list[str]) -> str | None:
     return next(each for each, score in scores.items() if score > best / 3) if best else None
 
 
-def _is_undated_data(row: list[str], key: int) -> bool:
+def _is_undated_data(row: list[str], key: int, dated: list[str]) -> bool:
     """Whether a row under the headings has numbers and a damaged date, and so is no subheading."""
     damaged = len(row) > key and (words.NO_VALUE.fullmatch(row[key]) or re.search(r"\d{4}", row[key]))
-    return bool(damaged) and any(map(words.NUMBER.fullmatch, row))
+    apart = len(row) == len(dated) and not any(a and b for a, b in zip(row, dated, strict=True))
+    return (
+        bool(damaged) and any(map(words.NUMBER.fullmatch, row)) and not (apart and sum(map(bool, dated)) > 1)
+    )
 
 
 def _has_data(row: list[str]) -> bool:
@@ -104,12 +125,14 @@ def _has_data(row: list[str]) -> bool:
 def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
     """The line and column of a heading such as `date` that has dates under it."""
     filled = [(i, row) for i, row in enumerate(rows) if any(row)]
-    candidates, seen = [], 0
+    candidates: list[tuple[bool, int, int, int]] = []
+    seen = 0
     for place, (i, row) in enumerate(filled):
         roles = [words.role_of(cell) for cell in row[:40]] if len(row) >= max(2, width // 2) else []
         for key in (roles.index(role) for role in _CLOCKS if role in roles):
-            below = [other[key] for _, other in filled[place + 1 : place + 7] if len(other) > key]
-            if any(is_key(cell) or cell[:1].isdigit() for cell in below) and not any(map(words.is_date, row)):
+            if _heads(row, key, [other for _, other in filled[place + 1 : place + 7]]):
+                if candidates and candidates[-1][2:] == (i - 1, key) and _has_units(row):
+                    break  # `UTC, degrees_north` under `time, latitude`
                 names = sum(
                     bool(cell) and not is_key(cell) and not words.is_units(cell.strip("()[]")) for cell in row
                 )
@@ -121,6 +144,16 @@ def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
         if seen > (0 if candidates and max(candidates)[0] else 4):
             break
     return max(candidates)[2:] if candidates else None
+
+
+def _heads(row: list[str], key: int, below: list[list[str]]) -> bool:
+    """Whether the row is headings with times under `key`, and not a note such as `type,period,day`."""
+    below = [other for other in below if len(other) > key]
+    first = next((other for other in below if is_key(other[key]) or other[key][:1].isdigit()), None)
+    if first is None or any(map(words.is_date, row)):
+        return False
+    astray = words.role_of(row[key]) == "time" and not words.is_date(first[key]) and words.is_date(first[0])
+    return not astray
 
 
 def _unnamed_clock(body: list[list[str]]) -> int | None:
@@ -151,6 +184,8 @@ def _heading_line(rows: list[list[str]], width: int) -> int:
     """The nearest line above the data that names its columns, or -1."""
     for i in reversed(range(len(rows))):
         named = [cell for cell in rows[i][1:] if cell]
+        if 0 < len(named) < 3 and (words.is_date(named[-1]) or rows[i][0].endswith(":")):
+            break  # the end of a list of keys and values
         fits = width - 1 <= len(rows[i]) <= width and len(named) >= max(1, (width - 1) // 2)
         place = fits and words.role_of(rows[i][0]) in ("lat", "lon", "elevation")
         if fits and not place and not all(words.is_units(cell.strip("()[]")) for cell in named):
@@ -163,6 +198,7 @@ def _commented(lines: list[str], separator: str, width: int) -> list[str] | None
     for line in reversed(lines[-5:]):
         for each in (separator, ",", " "):
             cells = split(line.lstrip("#%/! \t"), each)
-            if len(cells) == width and any(words.role_of(cell) in _CLOCKS for cell in cells[:2]):
+            clocked = any(words.role_of(cell) in _CLOCKS for cell in cells[: 2 if COMMENT.match(line) else 1])
+            if len(cells) == width and clocked and not any(map(words.is_date, cells)):
                 return cells
     return None

@@ -26,26 +26,27 @@ _ROLES = {
     "lead": r"(forecast )?(lead ?(time)?|horizon|step)( ?(in )?(years?|months?|days?|hours?|[hd]))?",
     "time": r"((valid|target|obs|observation|start|local) ?)?(date|time|date ?time|time ?stamp)s?"
     r"( (utc|gmt|local))?|datum|fecha|data|dt|period|zeit(stempel|punkt)?|gmt|utc|valid|target|mess datum"
-    r"|y{4} ?mm( ?dd)?|year ?month|decimal ?(date|year)",
-    "year": r"((water|hydrological) ?)?years?|yr|yyyy|yy|wy|jahr|jaar|annee|an|ano|anno|ετος",
-    "month": r"months?|mon|mo|mm|mn|mth|monat|maand|mois|mes|mese|seas(on)?|μηνας",
-    "day": r"days?|dd|dy|tag|dag|jour|dia|giorno",
+    r"|(y{4}|a{4}|j{4}) ?mm( ?(dd|jj|tt))?|year ?month|decimal( ?(date|year))?|peak dt|representativ\w* \w+",
+    "year": r"((water|hydrological) ?)?years?|year nu|yr|yyyy|yy|wy|jahr|jaar|annee|an|ano|anno|ετος",
+    "month": r"months?|month nu|mon|mo|mm|mn|mn?th|monat|maand|mois|mes|mese|seas(on)?|μηνας",
+    "day": r"days?|day nu|dd|dy|tag|dag|jour|dia|giorno",
     "doy": r"doy|day of year|julian day|jday|yday",
-    "hour": r"hours?|hh|hr|uhrzeit|heure|hora",
+    "hour": r"hours?|hh|hr|uhrzeit|tid|heure|hora",
     "minute": r"minutes?",
     "member": r"(ens(emble)? ?)?member( ?(id|index|no))?|ens(emble)?|reali[sz]ation|trace|number",
     "model": r"model( ?(id|name))?|gcm",
-    "station": r"(station|site|gauge|gage|location|stn|basin|catchment|estacion)s?( ?(id|no|code|number))?",
+    "station": r"(station|site|gauge|gage|location|stn|basin|catchment|estacion)s?( ?(id|no|code|number))?"
+    r"|staid|monitoring location id",
     "name": r"((station|site|gauge|location) ?)?name|id|region|city|country|entity",
     "lat": r"lat(itude)?",
     "lon": r"lon(g|gitude)?",
     "elevation": r"(\w+ )?elev(ation)?|alt(itude)?",
-    "variable": r"variable|parameter|element|datatype",
-    "units": r"units?",
+    "variable": r"variable|param(eter)?( (cd|code))?|element|datatype",
+    "units": r"units?( of measure)?",
 }
 _QUALIFIER = (
     r"\b(unc|uncertainty|err|error|sdev|std|stdev|sd|sigma|lower|upper|confidence|flags?|qc|quality"
-    r"|qualifiers?|status|ndays|count|attributes|cd|comments?|notes?|remarks?)\b"
+    r"|qualifiers?|status|ndays|count|attributes|cd|comments?|notes?|remarks?|souid|qn)\b"
 )
 _OTHER_UNITS = (
     r"pp[mbt]v?|[ck]?m|ft|feet|%|h?pa|mb|[\w²³^ ]{1,8}/[\w²³^ ]{1,6}|0?\.\d+ ?\D+"
