@@ -1,6 +1,7 @@
 """netCDF, Zarr and GRIB in many layouts. All the numbers are made up."""
 # ruff: noqa: E501 (one case a line)
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -34,6 +35,11 @@ def read_back(tmp_path):
         ([491.5, 492.5], {"units": "months since 1960-01-01", "calendar": "360"}, ["2000-12-01", "2001-01-01"], "month"),
         ([0.5, 1.5], {"units": "years since 1850-01-01"}, ["1850-01-01", "1851-01-01"], "year"),
         ([0, 6], {"units": "hours since 2000-01-01 00:00:00 -06:00"}, ["2000-01-01T06:00:00", "2000-01-01T12:00:00"], "subdaily"),
+        ([0, 31], {"units": "days since 2000-01-01 00:00:00 +01:00"}, ["2000-01-01", "2000-02-01"], "month"),
+        ([0, 24], {"units": "hours since 2000-01-01T00:00:00+10:00"}, ["2000-01-01", "2000-01-02"], "day"),
+        ([0, 1], {"units": "days since 2000/03/05"}, ["2000-03-05", "2000-03-06"], "day"),
+        ([0, 1], {"units": "days since 20000305"}, ["2000-03-05", "2000-03-06"], "day"),
+        ([200001.5, 200002.5], {"units": "month as %Y%m.%f"}, ["2000-01-01", "2000-02-01"], "month"),
         ([1850.042, 1850.125], {"units": "year A.D."}, ["1850-01-01", "1850-02-01"], "month"),
         ([20000131.5, 20000201.5], {"units": "day as %Y%m%d.%f"}, ["2000-01-31", "2000-02-01"], "day"),
     ],
@@ -206,3 +212,30 @@ def test_a_grib_monthly_mean_is_paired_with_its_own_month(read_text):
     array = read_text(grib("regular_ll_sfc_grib1", messages))
     assert (list(array.lead), array.attrs["step"]) == ([0, 1], "month")
     np.testing.assert_array_equal(array.mean(["lat", "lon"]).squeeze(), [[1, 2], [2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("stored", "attrs"),
+    [
+        (np.float32([-99.9, 2]), {}),
+        (np.float32([-99, 2]), {"missing": -99.0}),
+        (np.float32([-99, 2]), {"missing_value": "-99"}),
+        (np.int32([-2147483647, 2]), {}),
+        (np.int16([-32767, 20]), {"scale_factor": 0.1}),
+        (np.int16([-32767, 20]), {"scale_factor": np.float32(0.1)}),
+    ],
+)
+def test_codes_that_are_not_declared_as_cf_asks(tmp_path, stored, attrs):
+    with netCDF4.Dataset(tmp_path / "content", "w") as file:
+        file.createDimension("time", 2)
+        for name, values, stated in (("time", np.arange(2), DAYS), ("v", stored, {"Units": "mm", **attrs})):
+            file.createVariable(name, values.dtype, "time")[:] = values
+            file[name].setncatts(stated)
+    array = nilometer.read(tmp_path / "content")
+    np.testing.assert_array_equal(array, [np.nan, 2])
+    assert array.attrs["units"] == "mm"
+
+
+def test_an_origin_with_the_year_last_is_refused(read_back):
+    with pytest.raises(NilometerError, match="YYYY-MM-DD"):
+        read_back({"v": ("time", [1, 2])}, {"time": ("time", [0, 1], {"units": "days since 01-02-1950"})})

@@ -134,3 +134,10 @@ def test_several_runs_and_named_members(read):
 def test_a_faulty_file_is_refused_with_its_cause(read, body, opening, message):
     with pytest.raises(NilometerError, match=message):
         read(body, opening)
+
+
+@pytest.mark.parametrize(("options", "first"), [({}, "2024-01"), ({"stamp": "start"}, "2024-02")])
+def test_a_monthly_mean_is_stamped_with_its_end(read, options, first):
+    body = series([("2024-02-01", 'value="1"'), ("2024-03-01", 'value="2"')], kind="mean", seconds=1)
+    array = read(body.replace('unit="second"', 'unit="month"'), **options)
+    assert (array["time"][0], array.attrs["step"]) == (np.datetime64(first), "month")

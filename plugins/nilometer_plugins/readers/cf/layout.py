@@ -18,7 +18,9 @@ LAZY_BYTES = 2**27
 """A variable larger than this stays on disk until it is used."""
 _BAND_BYTES = 32_000_000
 _STEPS = ("day", "month", "year", "subdaily")
-_UNDECLARED_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -99999.99)
+_UNDECLARED_FILLS = (-99.9, -99.99, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -99999.99)
+_INTEGER_FILLS = {"int16": -32767, "int32": -2147483647}
+"""What netCDF leaves where nothing was written."""
 _ANCILLARY = r"(^|_)(count|flags?|qc|quality|err(or)?|unc(ertainty)?|mask|weights?|bnds|bounds)($|_)"
 
 
@@ -52,6 +54,8 @@ def principal(dataset: xr.Dataset, names: list[str]) -> str | None:
 def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.DataArray:
     """The variable `name` of a dataset whose times may still be numbers."""
     attrs = dataset[name].attrs
+    attrs = {"units": attrs.get("Units") or attrs.get("unit"), **attrs}
+    fills = _fills(dataset[name])
     if dataset[name].nbytes > LAZY_BYTES:
         dataset = dataset.assign({name: dataset[name].chunk(_bands(dataset, name))})
     dataset = _select(dataset, options.select)
@@ -80,9 +84,22 @@ def standardise(dataset: xr.Dataset, name: str, options: "CFOptions") -> xr.Data
         array = array.squeeze(dim, drop=True)
     array = array if array.chunks else array.load()
     array = array if array.dtype.kind == "f" else array.astype(float)
-    filled = array.isin(np.array(_UNDECLARED_FILLS, array.dtype)) | (abs(array) >= 1e19)
+    filled = array.isin(np.array(fills, array.dtype)) | (abs(array) >= 1e19)
     array = array.copy(data=array.where(~filled).data)
     return array.transpose(*DIMENSIONS, missing_dims="ignore")
+
+
+def _fills(variable: xr.DataArray) -> list[float]:
+    """The codes for no value that xarray leaves: undeclared, declared as text, or under another name."""
+    stored = variable.encoding
+    stated = [str(each.get(key)) for each in (variable.attrs, stored) for key in ("missing", "missing_value")]
+    codes = [*_UNDECLARED_FILLS, *(float(each) for each in stated if re.fullmatch(r"-9+\.?\d*", each))]
+    fill = _INTEGER_FILLS.get(str(stored.get("dtype")))
+    if (
+        fill and "_FillValue" not in stored and not stored.get("add_offset")
+    ):  # packing may use the whole range
+        codes.append(fill * stored.get("scale_factor", 1))
+    return codes
 
 
 def _bands(dataset: xr.Dataset, name: str) -> Any:
@@ -141,7 +158,7 @@ def _with_times(
         raise NilometerError(
             f"'{array.name}' has no dates, so it is not a time series. Add a time coordinate."
         )
-    found = times.periods(dataset, labels[role])
+    found = times.periods(dataset, labels[role], local=True)
     starts = np.atleast_1d(found.starts)
     if _is_climatology(labels[role], starts):
         if len(set(month_of(starts))) < len(starts):

@@ -13,7 +13,10 @@ from nilometer_plugins.api import NilometerError, NilometerWarning, Step
 from nilometer_plugins.readers._dates import from_numbers, from_parts
 
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
-_SINCE = re.compile(r"\s*(\w+)\s+(?:since|after|from)\s+(\d+)(?:-(\d+))?(?:-(\d+))?(.*)", re.I)
+_SINCE = re.compile(
+    r"\s*(\w+)\s+(?:since|after|from)\s+(\d{1,4})(?:[-/.]?(\d\d?))?(?:[-/.]?(\d+))?(.*)", re.I
+)
+_ZONE = re.compile(r"(.*:\d\d(?:\.\d*)?) *(?:UTC)?[-+]\d\d?:?(?:\d\d)? *")
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap", "": "standard"}
 _DAY = np.timedelta64(1, "D")
 
@@ -32,19 +35,21 @@ def decode(coordinate: xr.DataArray) -> Any:
     return _stamps(coordinate.values, coordinate.attrs, str(coordinate.name)).starts
 
 
-def periods(dataset: xr.Dataset, coordinate: xr.DataArray) -> Periods:
+def periods(dataset: xr.Dataset, coordinate: xr.DataArray, *, local: bool = False) -> Periods:
     """The periods of a time axis: by its bounds, else by IRI's `pointwidth`, else its stamps."""
     attrs, name = coordinate.attrs, str(coordinate.name)
     bounds = dataset.variables.get(attrs.get("bounds", f"{name}_bnds"))
     if bounds is not None and bounds.shape == (coordinate.size, 2):
         own = attrs | {key: bounds.attrs[key] for key in ("units", "calendar") if key in bounds.attrs}
-        edges = _stamps(np.sort(bounds.values), own, name).starts
-        if found := _between(edges[:, 0], edges[:, 1], _stamps(coordinate.values, attrs, name).starts):
+        edges = _stamps(np.sort(bounds.values), own, name, local=local).starts
+        if found := _between(
+            edges[:, 0], edges[:, 1], _stamps(coordinate.values, attrs, name, local=local).starts
+        ):
             return found
     width = round(float(attrs.get("pointwidth", 0)))
     if width and str(attrs.get("units")).startswith("month"):
         return Periods(_stamps(coordinate.values - width / 2 + 0.25, attrs, name).starts, "month", width)
-    return _stamps(coordinate.values, attrs, name)
+    return _stamps(coordinate.values, attrs, name, local=local)
 
 
 def leads(coordinate: xr.DataArray, inits: Periods, valid: Any, step: str | None) -> Periods:
@@ -110,12 +115,14 @@ def _between(lower: Any, upper: Any, stamps: Any) -> Periods | None:
     return Periods(lower, "subdaily") if usual < 1 else Periods(lower, "day", round(usual))
 
 
-def _stamps(values: Any, attrs: dict[Any, Any], name: str) -> Periods:
+def _stamps(values: Any, attrs: dict[Any, Any], name: str, *, local: bool = False) -> Periods:
+    """With `local`, daily and longer stamps ignore the zone of their origin."""
     units = str(attrs.get("units", ""))
     if values.dtype.kind in "MOSU":
         return Periods((values if values.dtype.kind == "M" else values.astype(str)).astype("M8[s]"))
     if not (since := _SINCE.match(units)):
         counts = re.match(r"(second|minute|hour|day|month)s?$", units) or values.min() < 100
+        values = np.floor(values) if units.startswith("month as %Y%m") else values  # CDO's absolute axis
         if counts or not (found := from_numbers(values)):
             raise NilometerError(
                 f"its times ('{name}') are not dates. Give them units like 'days since 1900-01-01'."
@@ -124,6 +131,8 @@ def _stamps(values: Any, attrs: dict[Any, Any], name: str) -> Periods:
     known = np.isfinite(values) & (np.abs(values.astype(float)) < 9e18)
     unit, values = since[1].lower(), np.where(known, values, values[known][0]).astype(float)
     year, month, day = (int(part or 1) for part in since.groups()[1:4])
+    if day > 31:
+        raise NilometerError(f"its times count in '{units}'. Write that date as YYYY-MM-DD.")
     if unit.startswith(("mon", "year", "yr")):
         months = np.floor(values * (1 if unit[0] == "m" else 12) + 0.02).astype(np.int64) + month - 1
         stamps = from_parts(year + months // 12, months % 12 + 1)
@@ -132,8 +141,10 @@ def _stamps(values: Any, attrs: dict[Any, Any], name: str) -> Periods:
             stamps = from_parts(year + np.floor(values), month)
         return Periods(np.where(known, stamps, np.datetime64("NaT", "s")), "year" if yearly else "month")
     calendar = str(attrs.get("calendar", "")).lower()
-    origin = f"{year:04}-{month:02}-{day:02}{since[5]}".strip()
     seconds = np.round(values * _seconds_in(unit)).astype(np.int64)
+    gaps, zoned = np.diff(np.unique(seconds)), _ZONE.fullmatch(since[5])
+    daily = gaps.min() >= 22 * 3600 if gaps.size else unit[0] == "d"  # and so stays on its stated date
+    origin = f"{year:04}-{month:02}-{day:02}{zoned[1] if zoned and daily and local else since[5]}".strip()
     stamps = _on_calendar(seconds, origin, _CALENDARS.get(calendar, calendar))
     return Periods(np.where(known, stamps, np.datetime64("NaT", "s")))
 

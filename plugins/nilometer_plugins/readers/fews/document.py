@@ -18,6 +18,8 @@ class TimeSeries:
     qualifiers: list[str] = field(default_factory=list)
     seconds: int = 0
     """The time step; 0 if there is none."""
+    by_calendar: bool = False
+    """Whether it states a step of months or years."""
     issued: str | None = None
     stamps: list[str] = field(default_factory=list)
     values: list[str] = field(default_factory=list)
@@ -53,6 +55,8 @@ def parse(file: File) -> Document:
             document.series[-1].issued = _stamp(attributes)
         elif tag == "timeStep":
             document.series[-1].seconds = _seconds(attributes)
+            named = {attributes.get("unit"), *attributes}
+            document.series[-1].by_calendar = bool(named & {"month", "year", "monthDays", "daysOfMonth"})
 
     def end(tag: str) -> None:
         if not text or not (content := "".join(text).strip()):

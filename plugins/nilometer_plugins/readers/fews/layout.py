@@ -42,6 +42,8 @@ def array_of(chosen: Sequence[TimeSeries], zone: str, stamp: str | None) -> xr.D
         starts = (starts + (_DAY // 2 - 1) * _SECOND * at_end).astype("M8[D]").astype("M8[s]")
     elif step is None:
         starts = zones.to_utc(starts, zone)
+    elif stamp or all(each.by_calendar for each in series):
+        starts = np.where(at_end, step.add(starts, -1), starts).astype("M8[s]")
 
     labels = {"station": each_event([each.header.get("locationId", "") for each in series])}
     if forecasts[0]:

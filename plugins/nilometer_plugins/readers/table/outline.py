@@ -195,7 +195,7 @@ def _heading_line(rows: list[list[str]], width: int) -> int:
 
 def _commented(lines: list[str], separator: str, width: int) -> list[str] | None:
     """Headings that stand in a comment."""
-    for line in reversed(lines[-5:]):
+    for line in [*reversed(lines[-5:]), *lines[:1]]:
         for each in (separator, ",", " "):
             cells = split(line.lstrip("#%/! \t"), each)
             clocked = any(words.role_of(cell) in _CLOCKS for cell in cells[: 2 if COMMENT.match(line) else 1])
