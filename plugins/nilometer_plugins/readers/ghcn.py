@@ -3,19 +3,23 @@
 A value with a quality flag failed one of NOAA's checks, and is read as missing.
 """
 
-import csv
 import io
 import re
 from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from nilometer_plugins.api import Array, File, NilometerError, Reader
 from nilometer_plugins.readers._dates import from_parts
+from nilometer_plugins.readers.table import Table
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from nilometer_plugins.readers.table.cells import Cells
 
 _MISSING = -9999
 _ELEMENTS = {
@@ -195,39 +199,46 @@ class GhcnDailyCsv(_Records):
         return table["ID"].to_numpy(str), from_parts(date // 10_000, date // 100 % 100, date % 100), values
 
 
-class GhcnDailyWide(_Records):
+class GhcnDailyWide(Table):
     """GHCN-Daily as CSV with a column for each element, in tenths, as NCEI's `access` folder has it."""
 
     name = "ghcn-daily-wide"
+    priority = 0
 
     def recognises(self, file: File) -> bool:
-        """Exports in whole units look the same, but neither pad their values nor keep rain in whole numbers."""
-        if not re.match(r'"?STATION"?,"?DATE\b.*\n"?[A-Z]{2}\w{9}"?,"?\d{4}-\d\d-\d\d"?,', file.opening):
+        """Exports in whole units look the same, but do not pad their values, and put the name before the date."""
+        from nilometer_plugins.readers.table.cells import cells_of
+
+        elements = "|".join(_ELEMENTS)
+        top = re.search(
+            rf"^(?=.*\bSTATION\b)(?=.*\bDATE\b).*\b({elements})\b", file.opening[:4096], re.I | re.M
+        )
+        if not top or not re.search(r"\b[A-Z]{2}\w{8}\d\b", file.opening):
             return False
-        rows = list(csv.DictReader(file.opening.splitlines()[:-1]))
-        rain = [row["PRCP"] for row in rows if row.get("PRCP") and "PRCP_ATTRIBUTES" in row]
-        stored = [row[name] or "" for row in rows for name in _ELEMENTS if name in row]
-        whole = all(re.fullmatch(r" *(-?\d+)?", cell) for cell in stored)
-        return whole and (bool(rain) or any(re.match(r" +-?\d", cell) for cell in stored))
+        with suppress(NilometerError):
+            table = {c.heading.upper(): c.cells for c in cells_of(file.opening.rpartition("\n")[0]).columns}
+            whole = all(re.fullmatch(r"(-?\d+)?", cell) for name in _ELEMENTS for cell in table.get(name, ()))
+            wet = "PRCP_ATTRIBUTES" in table and bool(set(table.get("PRCP", ())) - {"", "0"})
+            as_stored = wet and list(table)[:2] == ["STATION", "DATE"]
+            return whole and (as_stored or bool(re.search(r'"(?=[ \d-]{5}") +-?\d+"', file.opening)))
+        return False
 
-    def _table(self, file: File) -> Any:
-        import pandas as pd
+    def cells(self, file: File) -> "Cells":
+        cells = super().cells(file)
+        flags = {c.heading.upper().replace(" ", "_"): c.cells for c in cells.columns}
+        columns = []
+        for column in (c for c in cells.columns if not c.heading.upper().endswith("ATTRIBUTES")):
+            marks = flags.get(f"{column.heading.upper()}_ATTRIBUTES", [""])
+            failed = [bool(re.match(r"[^,]*,[A-Z]", each)) for each in marks]
+            columns.append(replace(column, cells=np.where(failed, "", column.cells)))
+        return replace(cells, columns=columns, subheadings=[])
 
-        return pd.read_csv(io.StringIO(file.text), dtype=str, keep_default_na=False)
-
-    def elements(self, file: File) -> Array:
-        """The element of each column of values."""
-        names = file.parsed(self._table).columns
-        return np.array([name for name in names if re.fullmatch(r"(?!DATE|NAME)[A-Z\d]{4}", name)], str)
-
-    def records(self, file: File, rows: Array) -> tuple[Array, Array, Array]:
-        table, (element,) = file.parsed(self._table), self.elements(file)[rows]
-        values = table[element].str.strip().replace("", "nan").to_numpy(float)
-        missing = values == _MISSING
-        if (flags := table.get(f"{element}_ATTRIBUTES")) is not None:
-            missing |= flags.str.match(r"[^,]*,[A-Z]").to_numpy(bool)
-        times = table["DATE"].to_numpy(str).astype("M8[s]")
-        return table["STATION"].to_numpy(str), times, np.where(missing, np.nan, values)
+    def read(self, file: File, variable: str | None) -> "xr.DataArray":
+        array = super().read(file, variable)
+        if (element := str(array.name).upper()) not in _ELEMENTS:
+            return array
+        name, units, divisor = _ELEMENTS[element]
+        return array.copy(data=array.values / divisor).assign_attrs(long_name=name, units=units)
 
 
 class GhcnInventory(Reader):

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MONTH = "January|February|March|April|May|June|July|August|September|October|November|December"
+_FACT = r"^\W*(?:Units|Base Period|Missing|Note):.*\n"
+_TOP = rf"(?:{_FACT}\s*){{2}}^(?=.*\b(Date|Year)\b).*\b(Value|Anomaly|Departure)\b"
 
 
 class ClimateAtAGlance(Table):
@@ -22,13 +24,13 @@ class ClimateAtAGlance(Table):
     default = "Value"
 
     def recognises(self, file: File) -> bool:
-        top = r"\A.*\n(\W*(Units|Base Period|Missing|Note):.*\n){2,}(Date|Year),(Value|Anomaly|Departure)"
-        return bool(re.match(top, file.opening))
+        return bool(re.search(_TOP, file.opening[:2048], re.I | re.M))
 
     def read(self, file: File, variable: str | None) -> "xr.DataArray":
-        array, title = super().read(file, variable), file.opening.partition("\n")[0]
-        named = re.search(rf"\b({_MONTH})\b(?: ?- ?({_MONTH})\b)?", title)
-        counted = re.search(r"(\d+)-Month", title)
+        array = super().read(file, variable)
+        title = re.split(_FACT, file.opening, maxsplit=1, flags=re.I | re.M)[0].strip().rpartition("\n")[2]
+        named = re.search(rf"\b({_MONTH})\b(?:[ -]+({_MONTH})\b)?", title, re.I)
+        counted = re.search(r"(\d+)-Month", title, re.I)
         ends, span = array["time"].values, int(counted[1]) if counted else 1
         yearly = len(np.unique(ends.astype("M8[Y]"))) == len(ends)
         if named and yearly:

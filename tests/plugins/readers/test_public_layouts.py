@@ -35,6 +35,9 @@ def dates(array):
         ("T2M    Warmth at 2 m (C)\nP    Rain (mm/day)\nYEAR,DOY,T2M,P\n2001,1,9,1.5\n2001,2,9,2.5\n", {"variable": "P"}, "mm/day", [1.5, 2.5]),
         ("# none: -999.000\n# Unit of measure: m³/s\nYYYY-MM-DD;hh:mm; Value\n2001-01-01;--:--; 1.500\n2001-01-02;--:--; -999.000\n", {}, "m3/s", [1.5, NAN]),
         (GHCN.format("   15", "  999", "   25"), {}, "mm", [1.5, NAN, 2.5]),
+        (GHCN.format(15, 999, 25).replace('","', '";"'), {}, "mm", [1.5, NAN, 2.5]),
+        ("date,name,v\n-,-,mm\n2001-01-01,A,1.5\n2001-01-02,A,2.5\n", {}, "mm", [1.5, 2.5]),
+        ("depth,year,v\n#DIV/0!,2001,1.5\n3,2002,2.5\n", {"variable": "v"}, None, [1.5, 2.5]),
         (GHCN.format("1.5", "0.0", "2.5"), {}, None, [1.5, 0, 2.5]),
         ("year,v\n2001,-99.999\n2002,-9999.999\n2003,1.5\n", {}, None, [NAN, NAN, 1.5]),
     ],
@@ -84,6 +87,7 @@ def test_years_before_the_present_are_refused(read_text):
     [
         ("January-December", "Date,Value,Anomaly\n200112,1,0\n200212,2,0", "2001-01-01", "year", None),
         ("December - February", "Year,Anomaly\n2001,1\n2002,2", "2000-12-01", "month", 3),
+        ("January-December", '"date";"value"\n200112;1\n200212;2', "2001-01-01", "year", None),
         ("July", "Year,Value\n2001,1\n2002,2", "2001-07-01", "month", 1),
         ("3-Month Period", "Date,Value\n200103,1\n200104,2", "2001-01-01", "month", 3),
         ("January-December", "Date,Value\n200103,1\n200104,2", "2001-03-01", "month", None),

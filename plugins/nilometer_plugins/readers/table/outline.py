@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from nilometer_plugins.readers.table import words
 
-COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|[A-Z]+!|#*[,;\t]\s*-?\d|\d{1,3}[,;\t])|%|//|!).*', re.M)
+COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|[A-Z/0]+[!?]|#*[,;\t]\s*-?\d|\d{1,3}[,;\t])|%|//|!).*', re.M)
 _SAMPLE_LINES = 600
 _FIELD_WIDTH = re.compile(r"\d+[sdn]")
 """USGS's RDB has a row of these under its headings."""
@@ -134,7 +134,8 @@ def _named_clock(rows: list[list[str]], width: int) -> tuple[int, int] | None:
                 if candidates and candidates[-1][2:] == (i - 1, key) and _has_units(row):
                     break  # `UTC, degrees_north` under `time, latitude`
                 names = sum(
-                    bool(cell) and not is_key(cell) and not words.is_units(cell.strip("()[]")) for cell in row
+                    bool(cell.strip("-")) and not is_key(cell) and not words.is_units(cell.strip("()[]"))
+                    for cell in row
                 )
                 candidates.append((abs(len(row) - width) <= 1, min(names, 2), i, key))
                 seen = 0
