@@ -35,6 +35,8 @@ class Outcome:
     """The sources that cannot be fetched or are far behind, and why."""
     busy: bool = False
     """Whether another cycle held the product, so that this one left it alone."""
+    retrospective: bool = False
+    """Whether it acted as of a date before the newest issue, and so says nothing of how the product fares."""
     basis: str = ""
     """A digest of all that the cycle saw. One that sees the same has nothing to do."""
     started: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
@@ -81,7 +83,7 @@ class Outcome:
         with self.catching():
             inits = store.forecasts(self.product).inits()
             self.newest = str(inits[-1].astype("M8[D]")) if len(inits) else None
-        if record:
+        if record and not self.retrospective:
             with self.catching():
                 self.save(store)
 

@@ -76,6 +76,7 @@ def _as_writer(cycle: Cycle, name: str, work: Work, *, regular: bool) -> Outcome
                 if regular:
                     return Outcome(name, busy=True)
                 raise
+            outcome.retrospective = bool(cycle.as_of and (forecasts.inits() > cycle.today(name)).any())
             try:
                 _attempt(cycle, work, forecasts, outcome)
             except DamageError:

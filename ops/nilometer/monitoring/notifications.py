@@ -32,7 +32,7 @@ def notify(config: Config, fresh: Iterable[Outcome] = (), now: datetime | None =
     """
     if not any(config.notify.model_dump().values()):
         return []
-    fresh, faults = [outcome for outcome in fresh if not outcome.busy], list[str]()
+    fresh, faults = [outcome for outcome in fresh if not (outcome.busy or outcome.retrospective)], list[str]()
     beside = Store(home_of(config.path))  # for a ledger while the store is out of order
     try:
         with config.store.lock(LEDGER, wait=120):

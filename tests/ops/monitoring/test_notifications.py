@@ -102,3 +102,13 @@ def test_a_warning_that_could_not_be_sent_in_time_is_no_longer_counted_as_waitin
         notify(config, now=(now := datetime(2026, 5, day, tzinfo=UTC)))
         counts += [value for name, _, value in store_samples(config, now) if name == "notifications_unsent"]
     assert counts == [1, 0]
+
+
+def test_a_run_as_of_the_past_neither_raises_nor_clears_a_failure(tmp_path, hook, capsys):
+    path = configure(tmp_path, f'[notify]\nfailure = "{hook.url}"', SOURCE, product())
+    cycle(path, "2026-05-20")
+    assert command(capsys, "run", "--local", "--as-of", "1990-01", "--config", path)[0] == 1
+    assert (command(capsys, "status", "--config", path)[0], titles(hook)) == (0, [])
+    assert cycle(configure(tmp_path, SOURCE, product(more="bounds = [8, 9]")), "2026-06-20").error
+    assert cycle(configure(tmp_path, SOURCE, product()), "2020-03-15").published == ["2020-03-01"]
+    assert command(capsys, "status", "--config", path)[0] == 1
