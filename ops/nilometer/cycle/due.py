@@ -99,7 +99,10 @@ def plan_cycle(
                 "fires. Check the schedule, the sources and --as-of."
             )
         since = possible > published.max() if len(published) else False
-        wanted = possible[since | (possible == newest) | np.isin(possible, np.array(list(owed), "M8[D]"))]
+        current = (possible == newest) & ~(
+            (published > newest) & (published <= last)
+        ).any()  # data may shrink
+        wanted = possible[since | current | np.isin(possible, np.array(list(owed), "M8[D]"))]
     else:
         wanted = possible[possible >= first]
     wanted = _issuable(job, calendar, wanted[~np.isin(wanted, published)], "Set a later `start`.")

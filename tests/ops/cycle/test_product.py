@@ -8,6 +8,7 @@ import xarray as xr
 import nilometer
 from nilometer.config import load
 from nilometer.cycle import Cycle
+from nilometer.cycle.outcome import read_note
 from nilometer.cycle.reproduction import reproduce
 from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, provider, write_series
 
@@ -71,6 +72,11 @@ def test_an_issue_that_its_data_do_not_allow_holds_up_no_later_one(folder):
     )
     assert outcome.published == ["2005-01-01"]
     assert outcome.error.startswith("2 issues, the first of them 2004-11-01, could not be made.")
+    given_up = configure(folder, SOURCE, product(processor="stocsips", more='start = "2005-01"'))
+    assert cycle(given_up, "2026-01-01").error is None
+    assert (
+        "failed" not in read_note(load(given_up).store, "owed/level").values()
+    )  # the daemon polls for those
 
 
 def test_a_product_that_another_cycle_holds_is_left_alone(folder):
