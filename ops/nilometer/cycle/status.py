@@ -92,8 +92,10 @@ def product_status(config: Config, name: str, now: datetime) -> Status:
                 status.coverage_unexpected = True
     except StoreError as error:
         status.error = str(error)
+    waiting = status.outcome and status.outcome.waiting
+    if waiting and not status.issues and not status.error:
+        status.warnings.append(f"The first issue waits, as {waiting}.")
     if status.overdue and not status.error:
-        waiting = status.outcome and status.outcome.waiting
         status.warnings.append(
             f"The issue of {status.overdue} is overdue, as {waiting}."
             if waiting

@@ -107,3 +107,8 @@ def test_a_date_in_the_future_makes_no_deadline_pass(tmp_path, capsys):
     _, _, err = command(capsys, "run", "--local", "--as-of", today + 30, "--config", path)
     assert "is in the future" in err
     assert load(path).store.forecasts("level").inits().astype("M8[D]").tolist() == [today.item()]
+
+
+def test_status_says_what_a_first_issue_waits_for(folder, capsys):
+    cycle(path := configure(folder, SOURCE, product(more="start = 2026-06-01")), "2026-06-20")
+    assert "The first issue waits, as the source 'gauge'" in command(capsys, "status", "--config", path)[2]
