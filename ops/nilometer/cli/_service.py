@@ -52,6 +52,7 @@ def run_cycle(
     """Run those products and then the bulletin, saying how each ended as soon as it has."""
     from nilometer.cycle import isolation, run_product
     from nilometer.cycle.aftermath import wind_up, write_bulletin
+    from nilometer.monitoring.notifications import notify
 
     order, outcomes = isolation.Order(step or run_product, as_of, flow_context=flow_context), []
     with contextlib.ExitStack() as spinning:
@@ -68,6 +69,9 @@ def run_cycle(
             if outcome.published or not outcome.error:
                 say(f"{outcome.product}: {outcome.summary}")
             show_faults(outcome.product, outcome.error, outcome.warnings)
+            if outcome.published and config.products[outcome.product].cost_loss:
+                with contextlib.suppress(Exception):  # the cycle's end tries again, and says what went wrong
+                    notify(config)  # a flood warning must not wait for other products' hindcasts
     for failure in config.registry.failures:
         if not any(str(failure) in (outcome.error or "") for outcome in outcomes):
             say(str(failure), label="Warning")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nilometer.config import load
+from nilometer.cycle import run_product
 from nilometer.monitoring.metrics import store_samples
 from nilometer.monitoring.notifications import notify
 from tests.ops.deployments import SOURCE, command, configure, contents, cycle, product, webhook, write_series
@@ -112,3 +113,20 @@ def test_a_run_as_of_the_past_neither_raises_nor_clears_a_failure(tmp_path, hook
     assert cycle(configure(tmp_path, SOURCE, product(more="bounds = [8, 9]")), "2026-06-20").error
     assert cycle(configure(tmp_path, SOURCE, product()), "2020-03-15").published == ["2020-03-01"]
     assert command(capsys, "status", "--config", path)[0] == 1
+
+
+def test_a_flood_warning_does_not_wait_for_the_next_product(tmp_path, hook, capsys, monkeypatch):
+    today, flow = np.datetime64("today"), np.append(20 + np.random.default_rng(0).normal(size=499), 100)
+    write_series(tmp_path / "gauge.csv", str(today - 500), str(today - 1), flow)
+    path = configure(
+        tmp_path, f'[notify]\nflood = "{hook.url}"', SOURCE, product(more=FLOOD), product("slow")
+    )
+    sent_before = {}
+
+    def step(cycle, name):
+        sent_before[name] = len(hook.messages)
+        return run_product(cycle, name)
+
+    monkeypatch.setattr("nilometer.cycle.run_product", step)
+    command(capsys, "run", "--local", "--config", path)
+    assert (sent_before, len(hook.messages)) == ({"level": 0, "slow": 1}, 1)
