@@ -24,6 +24,7 @@ from nilometer_plugins.api import (
     Step,
     month_of,
 )
+from nilometer_plugins.stats.normalising import never_negative
 
 LEAST_SAMPLE = 5
 _SHARES_INITS: Mapping[str, Role] = {"observations": "required", "model": "optional"}
@@ -119,7 +120,7 @@ class Persistence(Processor[Options, Anomalies]):
         mean = fitted.monthly_mean[month_of(inputs.targets) - 1] + anomaly
         forecast: Distribution = Normal(np.where(np.isnan(spread), np.nan, mean), spread)
         if known.quantity in ("precipitation", "discharge"):
-            forecast = Censored(forecast, np.where((known.values < 0).any(axis=0), -np.inf, 0.0))
+            forecast = Censored(forecast, np.where(never_negative(known.values), 0.0, -np.inf))
         return Prediction(forecast, (known.end[row] < inputs.init) * Flag.OBSERVATIONS_LATE)
 
 

@@ -14,6 +14,8 @@ from scipy.special import log_ndtr, ndtri
 from nilometer_plugins.api import Array, Dates, Step, month_of
 
 LEAST_IN_A_SEASON = 3
+TRACE = 1e-4
+"""Under this share of its mean an amount is zero. Regridding leaves such traces, whose logarithms would rule a fit."""
 
 _POWERS = (0.01, 0.2, 1 / 3, 0.5, 0.75, 1.25, 1.5)
 _EVIDENCE = 3.0
@@ -115,7 +117,8 @@ class Normaliser:
 
         Those of a bent or censored amount are limited, since a value unlike any seen may lie absurdly far out.
         """
-        scores = self.standardise(np.where(self.amount, np.maximum(values, 0.0), values))
+        values = np.where(self.amount & (values < TRACE * self.unit), 0.0, values)
+        scores = self.standardise(values)
         rows, series = np.nonzero((values <= 0) & (self.dry > 0) & np.isfinite(scores))
         scores[rows, series] = -_hazard(scores[rows, series])
         limited = self.amount & ((self.power < 1) | (self.dry > 0))
@@ -145,15 +148,25 @@ class Normaliser:
             return side, np.log1p(np.maximum(side * apart, -1.0))
 
 
+def trace(values: Array) -> Array:
+    """The size under which an amount is taken for zero, for each series of `values`, (time, series)."""
+    return np.asarray(TRACE * np.abs(np.nan_to_num(_mean(values))))
+
+
+def never_negative(values: Array) -> Array:
+    """Which series of `values`, (time, series), are not below zero by more than a `trace`."""
+    return np.asarray(~(values < -trace(values)).any(axis=0))
+
+
 def amounts(values: Array, quantity: str = "other") -> Array:
     """Which series of `values`, (time, series), zero bounds from below.
 
-    None that has a negative value, and no temperature. Of an unknown `quantity`, those whose mean is within
+    None that has been negative, and no temperature. Of an unknown `quantity`, those whose mean is within
     four standard deviations of zero.
     """
     level = _mean(values)
     near_zero = (quantity == "other") & (level < 4 * np.sqrt(_mean((values - level) ** 2)))
-    return np.asarray(~(values < 0).any(axis=0) & (near_zero | (quantity in ("precipitation", "discharge"))))
+    return np.asarray(never_negative(values) & (near_zero | (quantity in ("precipitation", "discharge"))))
 
 
 def normaliser(values: Array, seasons: Seasons, amount: Array, *, transform: bool = True) -> Normaliser:
@@ -161,6 +174,7 @@ def normaliser(values: Array, seasons: Seasons, amount: Array, *, transform: boo
 
     The power, and whether the spread changes with the season, are chosen by likelihood.
     """
+    values = np.where(amount & (values < trace(values)), 0.0, values)
     count, enough = seasons.total(np.isfinite(values)), seasons.enough(values)
     values = np.where(enough[seasons.index], values, np.nan)
     count, usual = count * enough, np.where(enough, seasons.mean(values), np.nan)

@@ -22,6 +22,7 @@ from nilometer_plugins.processors.bpf.options import BpfOptions
 from nilometer_plugins.processors.hk.distributions import Paths
 from nilometer_plugins.stats import bayes
 from nilometer_plugins.stats.bpf.linear import Likelihood, average, rank
+from nilometer_plugins.stats.normalising import never_negative
 
 BOUNDED_PATHS = 2000
 _NEGLIGIBLE = 1e-6
@@ -61,7 +62,7 @@ class Posteriors:
             parts = [pooled, self.normal(0), self.normal(slice(-models, None))]
             series = inputs.observations
             if series.quantity in ("precipitation", "discharge"):
-                floor = np.where((series.values < 0).any(axis=0), -np.inf, 0.0)
+                floor = np.where(never_negative(series.values), 0.0, -np.inf)
                 parts = [
                     Floored(part, floor) if (part.cdf(floor) > _NEGLIGIBLE).any() else part for part in parts
                 ]

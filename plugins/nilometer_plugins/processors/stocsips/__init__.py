@@ -7,6 +7,7 @@ import numpy as np
 
 from nilometer_plugins.api import Inputs, Options, Prediction, Processor, Role
 from nilometer_plugins.processors.stocsips import amounts, default, paper
+from nilometer_plugins.stats.normalising import never_negative
 
 
 class StocsipsOptions(Options):
@@ -18,7 +19,7 @@ class StocsipsOptions(Options):
 
 
 class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
-    """Months to years ahead from a record's own long memory, about a trend that follows CO2."""
+    """Months to years ahead from a record's own long memory, about a trend in time or with CO2."""
 
     name = "stocsips"
     options_model = StocsipsOptions
@@ -33,7 +34,7 @@ class Stocsips(Processor[StocsipsOptions, paper.Fit | default.Fit]):
         chosen = self.options.non_negative
         bounded = amounts.likely(inputs.observations) if chosen is None else chosen
         recipe = paper.fit if self.options.recipe == "paper" else default.fit
-        return recipe(inputs, np.logical_and(bounded, ~(inputs.observations.values < 0).any(axis=0)))
+        return recipe(inputs, np.logical_and(bounded, never_negative(inputs.observations.values)))
 
     def predict(self, fitted: paper.Fit | default.Fit, inputs: Inputs) -> Prediction:
         if isinstance(fitted, paper.Fit):

@@ -9,6 +9,7 @@ from scipy.special import erfcx, log_ndtr, ndtri
 from nilometer_plugins.api import Array, Distribution, Series, Transformed
 from nilometer_plugins.processors.stocsips import seasons
 from nilometer_plugins.processors.stocsips.timeline import Timeline
+from nilometer_plugins.stats.normalising import trace
 
 POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4, 1 / 6)
 _ROUNDS = 20
@@ -35,14 +36,16 @@ class Amounts:
     """The mean of the normal variable when it is below zero, which stands for a zero, (season, site)."""
     hidden: Array
     """The variance that is lost by that, (season, site)."""
+    least: Array
+    """Values up to this are zeros, (site,)."""
 
     @classmethod
     def of(cls, values: Array, count: int, bounded: Array) -> Self:
         """The likeliest power, for `values` of (time, site) in `count` seasons, each normal in its own way."""
-        nothing = np.zeros((count, len(bounded)))
+        nothing, least = np.zeros((count, len(bounded))), trace(values)
         if not bounded.any():
-            return cls(np.ones(len(bounded)), nothing, nothing)
-        logs = np.log(np.where(bounded & (values > 0), values, np.nan))
+            return cls(np.ones(len(bounded)), nothing, nothing, least)
+        logs = np.log(np.where(bounded & (values > least), values, np.nan))
         mean_log, wet = seasons.means(logs, count)
         zeros = seasons.means(values, count)[1] - wet
         raised = (np.exp(power * logs) for power in POWERS)
@@ -56,13 +59,13 @@ class Amounts:
         density = np.log(powers / sigma) + powers * mean_log - (square - 2 * mu * mean + mu**2) / sigma**2 / 2
         best = np.where(varies, wet * density + zeros * log_ndtr(-mu / sigma), 0.0).sum(axis=1).argmax(axis=0)
         dry, hidden = (np.take_along_axis(each, best[None, None], 0)[0] for each in (dry, hidden))
-        return cls(np.array(POWERS)[best], dry * varies, hidden * share)
+        return cls(np.array(POWERS)[best], dry * varies, hidden * share, least)
 
     def normal(self, values: Array, rows: Array, bounded: Array) -> Array:
         """`values`, (row, site), on the normal scale."""
         if not bounded.any():
             return values
-        raised = np.where(values <= 0, self.dry[rows % len(self.dry)], np.abs(values) ** self.power)
+        raised = np.where(values <= self.least, self.dry[rows % len(self.dry)], np.abs(values) ** self.power)
         return np.where(bounded, raised, values)
 
 
