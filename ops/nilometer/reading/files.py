@@ -23,6 +23,12 @@ MAX_BYTES = 2**31
 MAX_FILES = 10_000
 _MAX_NESTING = 3
 _STORE_MARKS = (".zmetadata", ".zgroup", "zarr.json")
+_PACKAGING = re.compile(
+    r"(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|metadat(a|en)[^/]*$|(stations|sources|elements)\.txt$)"
+    r"|(_note\.txt|\.(md|pdf|png|html?|geojson))$",
+    re.I,
+)
+"""What providers pack beside their data."""
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 
 
@@ -131,7 +137,7 @@ def _unzip(file: File, scratch: Path, depth: int) -> Iterator[File]:
 
 
 def _is_packaging(member: str) -> bool:
-    return bool(re.search(r"(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e)|\.(md|pdf|png|html?)$", member, re.I))
+    return bool(_PACKAGING.search(member))
 
 
 def _copy(stream: IO[bytes], scratch: Path) -> Path:

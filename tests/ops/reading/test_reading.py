@@ -55,8 +55,9 @@ def served(tmp_path):
         lzma.compress(CSV),
         zipped(data=gzip.compress(CSV), README=b"Words"),
         zipped(b=b"year,rain\n2002,2\n", a=b"year,rain\n2001,1\n"),
+        zipped(produkt=CSV, Metadaten_Geographie=b"Words", **{"sources.txt": b"Words"}),
     ],
-    ids=["gzip", "bzip2", "xz", "nested", "parts"],
+    ids=["gzip", "bzip2", "xz", "nested", "parts", "described"],
 )
 def test_packed_files(tmp_path, content):
     (tmp_path / "0a1b").write_bytes(content)

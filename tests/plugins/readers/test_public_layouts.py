@@ -151,3 +151,43 @@ def test_one_of_several_tables_is_chosen_by_number(read_text):
 def test_two_parameters_do_not_join_into_one_series(read_text):
     with pytest.raises(NilometerError, match="several variables: '1', '2'"):
         read_text("PARAM,Date,Value\n1,2001/01/01,150\n2,2001/01/02,1.5\n", "Value")
+
+
+@pytest.mark.parametrize(
+    "text", ["Day,2001,2002,2003\n32,1,3,5\n33,2,4,\n", "Month,Day,2001,2002,2003\n2,1,1,3,5\n2,2,2,4,\n"]
+)
+def test_days_by_years(read_text, text):
+    array = read_text(text)
+    assert (list(array), dates(array)[1:3]) == ([1, 2, 3, 4, 5], ["2001-02-02", "2002-02-01"])
+
+
+def test_a_column_is_not_set_aside_for_its_name_alone(read_text):
+    text = "Date,Upper Basin,Delta,upper bound\n2001-01-01,1,2,3\n2001-01-02,1,2,3\n"
+    assert list(read_text(text, columns="stations").station) == ["Upper Basin", "Delta"]
+    assert list(read_text("Date,Elevation (ft),Storage\n2001-01-01,1,5\n2001-01-02,2,6\n", "Elevation")) == [
+        1,
+        2,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"year,{','.join(map(str, range(1, 37)))}\n2001{',1.5' * 36}\n", "cannot be months"),
+        ("year,doy,v\n2001,365,1\n2001,366,2\n", "day 366 of 2001"),
+        ("# year_nu  Water year\nyear_nu\tmean_va\n2001\t1\n2002\t2\n", "`first_month`"),
+    ],
+)
+def test_periods_that_are_not_what_they_seem(read_text, text, message):
+    with pytest.raises(NilometerError, match=message):
+        read_text(text)
+
+
+def test_a_turned_table_keeps_its_notes(read_text):
+    array = read_text("Units: mm\nMissing: -88\nplace,2001,2002,2003\nA,1,-88,3\n")
+    assert (array.attrs["units"], array.count()) == ("mm", 2)
+
+
+def test_dates_under_day_stay_dates(read_text):
+    array = read_text("Day,1981,1982,1983\n2001-01-01,1,2,3\n2001-01-02,1,2,3\n", columns="members")
+    assert dates(array) == TWO_DAYS

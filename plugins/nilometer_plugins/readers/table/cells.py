@@ -245,6 +245,10 @@ def _turned(text: str, separator: str | None) -> str | None:
         return None
     if text.count(separator) > MAX_CELLS:
         raise _too_large()
+    notes = "".join(f"# {line}\n" for line in head[:top])
+    within = [words.role_of(cell) for cell in row[:labels]]
+    if within in (["day"], ["doy"], ["month", "day"]) and stamps[0].isdigit():
+        return notes + _by_day(text.split("\n")[top:], separator, labels, stamps)
     table = [split(line, separator) for line in text.split("\n")[top:] if not COMMENT.match(line)]
     table = [each for each in table if any(each[labels:])]
     turned = io.StringIO()
@@ -256,4 +260,14 @@ def _turned(text: str, separator: str | None) -> str | None:
     )
     for i in (i for i, cell in enumerate(row) if i >= labels and is_key(cell)):
         writer.writerow([each[i] if i < len(each) else "" for each in table])
-    return f"# columns: {kind}s\n{turned.getvalue()}"
+    return f"{notes}# columns: {kind}s\n{turned.getvalue()}"
+
+
+def _by_day(lines: list[str], separator: str, labels: int, years: list[str]) -> str:
+    """A row for each day, from a row for each day of the year and a column for each year."""
+    headings, *rows = (split(line, separator) for line in lines if not COMMENT.match(line))
+    table = [["year", *headings[:labels], "value"]]
+    for i in map(headings.index, years):
+        filled = (row for row in rows if len(row) > i and not words.NO_VALUE.fullmatch(row[i]))
+        table += [[headings[i], *row[:labels], row[i]] for row in filled]
+    return "\n".join(map("\t".join, table))

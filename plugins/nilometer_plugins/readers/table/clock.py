@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nilometer_plugins.api import NilometerError, NilometerWarning, Step
-from nilometer_plugins.readers._dates import from_parts
+from nilometer_plugins.readers._dates import from_day_of_year, from_parts
 from nilometer_plugins.readers.table import dates, numbers, words
 from nilometer_plugins.readers.table.cells import Column
 from nilometer_plugins.readers.table.dates import Stamps
@@ -125,7 +125,13 @@ def _from_columns(roles: dict[str, Column], options: "TableOptions") -> Stamps:
         if days := roles.get("doy") or roles.get("day"):
             if water:
                 raise NilometerError("it counts days within water years. Add a column of dates.")
-            return Stamps(from_parts(_years(year, options)) + (numbers.whole_numbers(days) - 1) * _DAY, "day")
+            found = from_day_of_year(_years(year, options), numbers.whole_numbers(days))
+            if np.isnat(found).any():
+                raise NilometerError(
+                    f"it gives day {days.cells[np.isnat(found)][0]} of {year.cells[np.isnat(found)][0]}, which "
+                    "that year does not have. Count days from 1, or remove it."
+                )
+            return Stamps(found, "day")
         return dates.stamps(year, options)
     years = _water_years(year, roles["month"], options) if water else _years(year, options)
     month, span = months(roles["month"])

@@ -68,8 +68,10 @@ def plan(cells: Cells, options: "TableOptions") -> Plan:
         if len(set(name.cells)) < len(name.cells):
             roles["station"] = name
     values = [column for column in others if numbers.is_numeric(column, options.missing)]
-    if not values and "elevation" in roles:
-        values = [roles.pop("elevation")]
+    if "elevation" in roles and (not values or _is_a_level(roles)):
+        values = [roles.pop("elevation"), *values]
+    if "year" in roles and re.search(rf"{re.escape(roles['year'].heading)}\W+Water year", cells.notes):
+        roles["year"] = replace(roles["year"], heading="water year")
     return _spread(roles, values, cells, options)
 
 
@@ -79,6 +81,12 @@ def label_of(heading: str, across: str) -> int | str:
     if across in ("members", "leads", "days") and number:
         return int(number[0])
     return words.split_units(heading)[0]
+
+
+def _is_a_level(roles: dict[str, Column]) -> bool:
+    """Whether the elevation changes with time, as a lake's does, and so is not the height of a place."""
+    places = len(set(roles["station"].cells)) if "station" in roles else 1
+    return "lat" not in roles and len(set(roles["elevation"].cells)) > places
 
 
 def _headed(heading: str, columns: list[Column], option: str) -> Column:
@@ -165,6 +173,10 @@ def _spread(roles: dict[str, Column], values: list[Column], cells: Cells, option
         if len(monthly) > 2 or len(seasonal) > 2:
             return Plan(roles, monthly if len(monthly) > 2 else seasonal, "months")
         numbered = like(r"(m|month)?[ _]?(0?[1-9]|1[0-2])")
+        if len(numbered) == 12 and like(r"(m|month)?[ _]?14"):
+            raise NilometerError(
+                "its years have more than twelve numbered columns, which cannot be months. Give each value a date."
+            )
         if len(numbered) == 12 or (not cells.named and len(values) in (12, 13)):
             twelve = numbered or values[:12]
             order = [label_of(c.heading, "days") for c in numbered] or range(1, 13)

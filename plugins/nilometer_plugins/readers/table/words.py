@@ -45,7 +45,8 @@ _ROLES = {
     "units": r"units?( of measure)?",
 }
 _QUALIFIER = (
-    r"\b(unc|uncertainty|err|error|sdev|std|stdev|sd|sigma|lower|upper|confidence|flags?|qc|quality"
+    r"\b(unc|uncertainty|err|error|sdev|std|stdev|sd|sigma|confidence|flags?|qc|quality"
+    r"|(lower|upper)(?! (?!bound|lim|ci\b|conf|quant|quart|perc|est|range)[a-z])"
     r"|qualifiers?|status|ndays|count|attributes|cd|comments?|notes?|remarks?|souid|qn)\b"
 )
 _OTHER_UNITS = (
