@@ -1,6 +1,5 @@
 """Trying a configuration's plugins, sources, products and store, and publishing nothing."""
 
-import dataclasses
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -38,7 +37,8 @@ def findings(config: Config, *, online: bool, checksums: bool = False) -> Iterat
             if f"`{kind}`" in label:
                 yield _tried("notifications", partial(_address, label, address))
     with tempfile.TemporaryDirectory(prefix="nilometer-") as folder:
-        cycle, read = Cycle(dataclasses.replace(config, store=Store(folder))), set()
+        cycle, read = Cycle(config), set()
+        cycle.fetcher = Fetcher(config.sources, Store(folder), config.registry)
         for name, source in config.sources.items():
             if online and source.provider:  # all that it has may be gigabytes
                 yield _tried(f"source {name}", partial(probe, name, source, config.registry))

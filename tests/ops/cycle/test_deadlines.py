@@ -112,3 +112,13 @@ def test_a_date_in_the_future_makes_no_deadline_pass(tmp_path, capsys):
 def test_status_says_what_a_first_issue_waits_for(folder, capsys):
     cycle(path := configure(folder, SOURCE, product(more="start = 2026-06-01")), "2026-06-20")
     assert "The first issue waits, as the source 'gauge'" in command(capsys, "status", "--config", path)[2]
+
+
+def test_check_keeps_to_the_stores_leads_when_the_model_reaches_further(folder, capsys):
+    write_runs(folder / "a.nc", "2026-05")
+    runs = xr.load_dataarray(folder / "a.nc", decode_timedelta=False)
+    runs[:-1, :1].to_netcdf(folder / "a.nc")
+    path = configure(folder, SOURCE, MODELS.replace('"b", ', "").replace("b.nc", "a.nc"))
+    assert cycle(path, "2026-04-20").published == ["2026-04-01"]
+    runs.to_netcdf(folder / "a.nc")
+    assert command(capsys, "check", "--config", path)[::2] == (0, "")
