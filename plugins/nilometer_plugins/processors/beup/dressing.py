@@ -123,14 +123,22 @@ class Dressing:
         return np.asarray(self.size + (self._at(quantiles, _DECILE) - self._at(quantiles, -_DECILE)) / 2)
 
     def lengthen(self, quantiles: Array, tails: Array) -> Array:
-        """Draw out what lies beyond the 10 and 90% points; `tails` is (cell, 2)."""
+        """Draw out what lies beyond the 10 and 90% points; `tails` is (cell, 2).
+
+        Up to 1 it counts in the forecast's own reach, and the rest in z. On a river that is mostly dry or
+        steady, a surprise is many times the reach of a quiet day, but not many times that of a flood.
+        """
         beyond = np.maximum(np.abs(self.scores) - _DECILE, 0) / (_PERCENTILE - _DECILE)
         shape = np.sign(self.scores) * np.minimum(beyond**1.5, 1.5 * np.maximum(beyond, 1) - 0.5)
-        pull = tails[:, (self.scores > 0).astype(int)] * shape
-        return np.asarray(quantiles + pull[..., None] * self._reach(quantiles)[:, None])
+        amount = tails[:, (self.scores > 0).astype(int), None]
+        pull = np.minimum(amount, 1) * self._reach(quantiles)[:, None] + np.maximum(amount - 1, 0)
+        return np.asarray(quantiles + shape[:, None] * pull)
 
     def tails(self, quantiles: Array, truth: Array, known: Array) -> Array:
         """The `tails` that leave no more than 1% of the `truth` beyond each of the 1 and 99% points."""
         outside = [side * (truth - self._at(quantiles, side * _PERCENTILE)) for side in (-1, 1)]
-        needs = [quantile(each / self._reach(quantiles), known, 0.99) for each in outside]
-        return np.asarray(np.nan_to_num(np.concatenate(needs, axis=1)).clip(0, 10))
+        reach = self._reach(quantiles)
+        needs = [
+            quantile(np.where(each < reach, each / reach, 1 + each - reach), known, 0.99) for each in outside
+        ]
+        return np.asarray(np.nan_to_num(np.concatenate(needs, axis=1)).clip(0))

@@ -62,6 +62,13 @@ def test_a_bias_many_times_the_models_noise_costs_neither_sharpness_nor_coverage
     assert biased["forecast_std"].mean() < 1.15 * fair["forecast_std"].mean()
 
 
+def test_the_surprises_of_a_mostly_dry_river_do_not_blow_up_its_floods():
+    plain = rivers.simulated(runs=1000, leads=2, stations=2, years=3, bias=0, told=0.5)
+    dry = {role: (each - 220).clip(0) for role, each in plain.items()}
+    result = rivers.hindcast(dry, "2019-03")
+    assert 0.5 < result["forecast_mean"].mean() / result["observed"].mean() < 2
+
+
 def test_it_does_no_harm_to_a_perfect_ensemble():
     inputs = rivers.simulated(runs=600, stations=4, leads=2, members=50, bias=0, told=1)
     assert (rivers.skill(rivers.hindcast(inputs, "2019-06"), inputs["model"]) > -0.02).all()
