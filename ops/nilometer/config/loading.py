@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -117,10 +118,14 @@ def _parse(content: bytes, path: Path) -> dict[str, Any]:
                 f"{path} mixes encodings in line {line}. Retype it, and save as UTF-8."
             ) from None
         text = content.decode("cp1252", errors="replace")
-    try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    text = re.sub(r"\r\n?", "\n", text)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    try:  # pasted from a web page, it may have no-break spaces
+        return tomllib.loads(text.replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
-        raise NilometerError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+        hint = ", with straight quotes" if re.search("[“”‘’]", text) else ""
+        raise NilometerError(f"{path} is not valid TOML: {error}. Mend that line{hint}.") from None
 
 
 def _check_names(kind: str, names: Iterable[str], path: Path) -> None:

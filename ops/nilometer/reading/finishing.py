@@ -10,7 +10,7 @@ import xarray as xr
 from nilometer.prepare import conform
 from nilometer.prepare.region import Region, select
 from nilometer.validation import suggestion
-from nilometer_plugins.api import NilometerError, NilometerWarning, units
+from nilometer_plugins.api import NilometerError, NilometerWarning, Step, units
 from nilometer_plugins.api.reader import ReaderOptions
 
 
@@ -48,12 +48,13 @@ def join(pieces: Sequence[xr.DataArray], options: ReaderOptions) -> xr.DataArray
         grid = conform(grid.expand_dims(time=[2000], lat=[0]), "it")
         return whole.isel(lon=grid.values.ravel()).assign_coords(lon=grid["lon"].values).sortby("lat")
     whole = conform(whole, "it")
-    if whole.attrs.get("step") == "day" and whole.sizes.get("time", 0) > 3:
-        least = np.diff(whole["time"]).min() // np.timedelta64(1, "D")
-        if least >= 5 and not options.step and "span" not in whole.attrs:
+    step = whole.attrs.get("step")
+    if step in ("day", "month") and whole.sizes.get("time", 0) > 3 and "span" not in whole.attrs:
+        apart = Step(step).between(whole["time"].values[:-1], whole["time"].values[1:])
+        if not options.step and (usual := int(np.quantile(apart, 0.25, method="lower"))) >= 3:
             warnings.warn(
-                f"The values of '{whole.name}' are {least} days or more apart, and each is taken for a single "
-                "day. If they cover longer periods, set `span`; to confirm, set `step` to day.",
+                f"Most values of '{whole.name}' are {usual} {step}s or more apart, and each is taken for a single "
+                f"{step}. If they cover longer periods, set `span`; to confirm, set `step` to {step}.",
                 NilometerWarning,
                 stacklevel=4,
             )

@@ -43,6 +43,7 @@ _SPELLINGS = {
         "acre_foot/day", "discharge", ACRE_FOOT / DAY
     ): "af/day af/d afd ac-ft/day acre-ft/day acre-feet/day",
     Unit("1000 acre_foot/day", "discharge", 1e3 * ACRE_FOOT / DAY): "taf/day taf/d kaf/day",
+    Unit("ML/day", "discharge", 1e3 / DAY): "ml/d mlday-1 megalitresperday",
     Unit("1e6 m3/day", "discharge", 1e6 / DAY): "mcm/day mcm/d 106m3/day hm3/day",
 }
 

@@ -52,6 +52,12 @@ def test_a_fault_gives_one_message_and_exit_code_2(tmp_path, capsys, text, messa
     assert not (tmp_path / "store").exists()
 
 
+def test_no_break_spaces_are_spaces(tmp_path):
+    (tmp_path / "nilometer.toml").write_text(GOOD, "utf-8")
+    pasted = GOOD.replace(" = ", "\xa0=\xa0").encode()
+    assert load(tmp_path, pasted).products == load(tmp_path).products
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_it_reads_however_an_editor_saved_it(tmp_path, encoding):
     (tmp_path / "nilometer.toml").write_text(GOOD, encoding, newline="\r\n")

@@ -281,6 +281,11 @@ def test_weekly_values_are_not_taken_for_days_unnoticed(read_text):
         read_text("".join(f"2020-01-{day:02},1\n" for day in (1, 8, 15, 22)))
 
 
+def test_annual_peaks_are_not_taken_for_months_unnoticed(read_text):
+    with pytest.warns(NilometerWarning, match="each is taken for a single month"):
+        read_text("date,peak\n2001-03-14,1\n2002-01-20,2\n2002-12-25,3\n2004-04-17,4\n2005-02-13,5\n")
+
+
 def test_a_code_page_can_be_named(read_text):
     assert read_text("Έτος;Βροχή\n2001;1,5\n2002;2\n".encode("cp1253"), encoding="cp1253").name == "Βροχή"
 
