@@ -53,6 +53,8 @@ def require_fit(columns: dict[str, Column], attrs: Mapping[str, Any], files: Fil
         for key in TARGET_ATTRS
         if attrs.get(key) != group.attrs.get(key)
     ]
+    if len({attrs.get("data_origin"), group.attrs.get("data_origin")} - {None}) > 1:
+        differences.append(f"its data are {attrs['data_origin']}, the store's {group.attrs['data_origin']}")
     differences += dict.fromkeys(_differences(columns, files, group))
     if differences:
         raise MisfitError(

@@ -112,6 +112,13 @@ def test_a_changed_horizon_is_refused_and_the_store_is_untouched(folder):
     assert contents(folder / "store/forecasts") == before
 
 
+def test_real_issues_do_not_join_simulated_ones(folder):
+    cycle(configure(folder, SOURCE, "simulated = true", product()), "2026-05-20")
+    path = configure(folder, SOURCE, product())
+    assert "its data are real, the store's simulated" in cycle(path, "2026-06-20").error
+    assert load(path).store.forecasts("level").attrs()["data_origin"] == "simulated"
+
+
 def test_several_models_and_the_one_that_is_missing_are_recorded(folder):
     inits = np.arange(np.datetime64("2020-01"), np.datetime64("2026-07")).astype("M8[s]")
     values = np.random.default_rng(0).normal(size=(len(inits), 2, 5))
