@@ -20,7 +20,7 @@ from benchmarks.report import DATA, Figure, report, timed
 from nilometer_plugins.api import Distribution, Options, Processor
 from nilometer_plugins.stats.copulas import FAMILIES
 
-RIVAL_CELLS, PAPER_CELLS, LOOP_CELLS = 500, 32, 12
+RIVAL_CELLS, PAPER_CELLS, LOOP_CELLS = 500, 100, 12
 TARGETS = {"Tanzania": {"rpss": 0.10, "crpss": 0.09}, "India": {"rpss": 0.015}}
 
 

@@ -75,7 +75,7 @@ def _at_starts(array: "xr.DataArray", header: dict[str, str]) -> "xr.DataArray":
     time = array["time"].values
     if months:
         ends = late_months or header.get("interval_type")  # otherwise the values are of instants
-        time = time.astype("M8[M]") + (late_months - months if offset and ends else 0)
+        time = time.astype("M8[M]") + np.timedelta64(late_months - months if offset and ends else 0, "M")
         step, span = ("month", months) if months % 12 else ("year", months // 12)
         array = array.assign_attrs(step=step, **({"span": span} if span > 1 else {}))
     elif offset and header.get("interval_type"):

@@ -101,10 +101,10 @@ def test_a_cycle_that_sees_what_the_last_one_saw_prepares_nothing(folder, monkey
 
 
 def test_a_date_in_the_future_makes_no_deadline_pass(tmp_path, capsys):
-    today = np.datetime64("today")
-    write_series(tmp_path / "gauge.csv", str(today - 400), str(today - 1))
+    today, day = np.datetime64("today"), np.timedelta64(1, "D")
+    write_series(tmp_path / "gauge.csv", str(today - 400 * day), str(today - day))
     path = configure(tmp_path, SOURCE, product(more="deadline_hours = 1"))
-    _, _, err = command(capsys, "run", "--local", "--as-of", today + 30, "--config", path)
+    _, _, err = command(capsys, "run", "--local", "--as-of", today + 30 * day, "--config", path)
     assert "is in the future" in err
     assert load(path).store.forecasts("level").inits().astype("M8[D]").tolist() == [today.item()]
 

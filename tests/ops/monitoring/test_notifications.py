@@ -117,7 +117,7 @@ def test_a_run_as_of_the_past_neither_raises_nor_clears_a_failure(tmp_path, hook
 
 def test_a_flood_warning_does_not_wait_for_the_next_product(tmp_path, hook, capsys, monkeypatch):
     today, flow = np.datetime64("today"), np.append(20 + np.random.default_rng(0).normal(size=499), 100)
-    write_series(tmp_path / "gauge.csv", str(today - 500), str(today - 1), flow)
+    write_series(tmp_path / "gauge.csv", *(str(today - np.timedelta64(n, "D")) for n in (500, 1)), flow)
     path = configure(
         tmp_path, f'[notify]\nflood = "{hook.url}"', SOURCE, product(more=FLOOD), product("slow")
     )

@@ -36,14 +36,14 @@ hindcast = {{ scheme = "split", start = 2016 }}
 
 
 def write(folder: Path, today: date) -> str:
-    inits = np.arange(np.datetime64("1991-01"), np.datetime64(today, "M") + 1)
+    inits = np.arange(np.datetime64("1991-01"), np.datetime64(today, "M") + np.timedelta64(1, "M"))
     months = inits[0] + np.arange(len(inits) + _LEADS)
     usual = _USUAL[month_of(months) - 1, None, None] * np.linspace(1.3, 0.6, len(_LON))
     signal = _slow(0, len(months))
     predictable = np.linspace(0.1, 0.75, len(_LON))  # skill grows towards the Indian Ocean
     rain = _rain(usual, predictable * signal + np.sqrt(1 - predictable**2) * _fields(1, (len(months),), 1))
     past = inits[:-1]
-    days = ((past + 1).astype("M8[D]") - past.astype("M8[D]")).astype(int)[:, None, None]
+    days = ((past + np.timedelta64(1, "M")).astype("M8[D]") - past.astype("M8[D]")).astype(int)[:, None, None]
     _save(folder / "simulated-rain.nc", rain[: len(past)] * days, "mm", time=past.astype("M8[s]"))
 
     targets = np.arange(len(inits))[:, None] + np.arange(_LEADS)
