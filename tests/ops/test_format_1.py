@@ -22,7 +22,8 @@ from tests.ops.deployments import SOURCE, configure, cycle, product, write_serie
 def config(tmp_path, monkeypatch):
     monkeypatch.setattr("nilometer_storage.group.GRACE_SECONDS", 0)
     shutil.unpack_archive(Path(__file__).with_name("format-1.tar.xz"), tmp_path / "store", filter="data")
-    return load(configure(tmp_path, SOURCE, product(more="members = 2\nthresholds = { high = 1.0 }")))
+    table = product(more="members = 2\nthresholds = { high = 1.0 }")
+    return load(configure(tmp_path, SOURCE, "simulated = true", table))
 
 
 def test_it_opens_whole_with_and_without_nilometer_and_matches_its_checksums(config):
