@@ -73,6 +73,11 @@ class Outlook:
         return self.step is Step.YEAR and self.leads[-1] + self.span >= _PROJECTION_YEARS
 
     @property
+    def ends(self) -> Array:
+        """The first day after each lead's target."""
+        return np.asarray(self.step.add(self.starts, self.span))
+
+    @property
     def is_anomaly(self) -> bool:
         return "anomal" in str(self.dataset.attrs.get("variable", "")).lower()
 
@@ -163,12 +168,10 @@ class Outlook:
 
     def ahead(self, today: np.datetime64) -> list[int]:
         """The positions of the targets that have a forecast and had not ended by `today`."""
-        return np.flatnonzero(
-            (self.step.add(self.starts, self.span) > today) & self.weights.any(axis=1)
-        ).tolist()
+        return np.flatnonzero((self.ends > today) & self.weights.any(axis=1)).tolist()
 
     def has_passed(self, today: np.datetime64) -> bool:
-        return bool(self.step.add(self.starts[-1], self.span) <= today)
+        return bool(self.ends[-1] <= today)
 
     def period(self, lead: int, *, short: bool = False) -> str:
         """The name of the target at that position."""

@@ -11,9 +11,10 @@ from nilometer_storage import ForecastStore
 
 def form_of(cycle: Cycle, name: str, job: Job) -> str:
     """Changes with all that could make an issue unlike the last: the settings, and the data's units and sites."""
-    observed = job.problem.observations.array
-    sites = [observed[dim].values.tolist() for dim in observed.dims[1:]]
-    return digest([fingerprint(cycle, name), job.problem.units, job.step, job.problem.targets.span, sites])
+    problem = job.problem
+    return digest(
+        [fingerprint(cycle, name), problem.units, job.step, problem.targets.span, problem.site_labels]
+    )
 
 
 def require_compatible(cycle: Cycle, name: str, job: Job, published: ForecastStore) -> None:

@@ -51,6 +51,8 @@ class Plan:
 
     due: Dates
     """Those to make now, oldest first."""
+    first: np.datetime64 | None
+    """The init that the product's `start` lies in."""
     waiting: dict[str, Lacking] = field(default_factory=dict)
     """Those whose inputs may still come in time."""
     missed: dict[str, Lacking] = field(default_factory=dict)
@@ -99,15 +101,14 @@ def plan_cycle(
                 "fires. Check the schedule, the sources and --as-of."
             )
         since = possible > published.max() if len(published) else False
-        current = (possible == newest) & ~(
-            (published > newest) & (published <= last)
-        ).any()  # data may shrink
+        overtaken = ((published > newest) & (published <= last)).any()  # as when the data have shrunk
+        current = (possible == newest) & ~overtaken
         wanted = possible[since | current | np.isin(possible, np.array(list(owed), "M8[D]"))]
     else:
         wanted = possible[possible >= first]
     wanted = _issuable(job, calendar, wanted[~np.isin(wanted, published)], "Set a later `start`.")
 
-    plan = Plan(wanted)
+    plan = Plan(wanted, first)
     for init in wanted if hours is not None else ():
         if (init > expired or not makes_do) and (lacks := lacking(product, job, init)):
             (plan.waiting if init > expired else plan.missed)[str(init)] = lacks

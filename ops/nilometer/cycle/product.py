@@ -8,7 +8,7 @@ import numpy as np
 import nilometer
 from nilometer.cycle.compatibility import require_compatible
 from nilometer.cycle.context import Cycle
-from nilometer.cycle.due import Calendar, Plan, calendar_of, in_words, inits_between, plan_cycle
+from nilometer.cycle.due import Calendar, Plan, in_words, inits_between, plan_cycle
 from nilometer.cycle.evidence import Evidence, live_scores, score_live
 from nilometer.cycle.fits import forget_fits
 from nilometer.cycle.issuing import first_of, publish_issues
@@ -16,7 +16,6 @@ from nilometer.cycle.observed import keep_observations, recent_observations
 from nilometer.cycle.outcome import Outcome, last_outcome, read_note, warn
 from nilometer.cycle.provenance import digest, fingerprint, input_hashes
 from nilometer.engine import Job
-from nilometer.prepare.times import day_range
 from nilometer_plugins.api import Dates, NilometerError, Step
 from nilometer_storage import DamageError, DatasetStore, ForecastStore, LockedError, Store, locks
 
@@ -127,7 +126,7 @@ def _reconcile(cycle: Cycle, forecasts: ForecastStore, outcome: Outcome) -> None
     # What a later issue overtakes is owed. That is noted first, as the cycle may be killed at any point.
     owed, evidence = read_note(store, f"owed/{name}"), Evidence(cycle, name)
     unmade = [*map(str, plan.due), *plan.waiting, *plan.missed]
-    if not (product := cycle.config.products[name]).start:
+    if not cycle.config.products[name].start:
         unmade = [init for init in unmade if init in owed or (np.datetime64(init) > published[-1:]).any()]
     if len(plan.due) and len(unmade) > 1:
         store.files.write_json(f"state/owed/{name}.json", dict.fromkeys(unmade, "waiting") | owed)
@@ -137,11 +136,7 @@ def _reconcile(cycle: Cycle, forecasts: ForecastStore, outcome: Outcome) -> None
     }
     made = set(forecasts.inits().astype("M8[D]").astype(str).tolist())
     left = dict.fromkeys(unmade, "waiting") | owed | {i: "failed" for i in failures if i in unmade}
-    first = (
-        str(calendar_of(product, job).period_of(day_range(product.start, "start")[0]))
-        if product.start
-        else ""
-    )
+    first = "" if plan.first is None else str(plan.first)
     left = {init: state for init, state in left.items() if init not in made and init >= first}
     if left != read_note(store, f"owed/{name}"):
         store.files.write_json(f"state/owed/{name}.json", left)

@@ -176,8 +176,6 @@ class Job:
 
     def _conditions(self, init: np.datetime64) -> dict[str, Any]:
         problem, present = self.problem, self._models_at(init)
-        observed = problem.observations.array
-        sites = repr([observed[dim].values.tolist() for dim in observed.dims[1:]])
         return {
             "processor": [self.processor.name, self.processor.version],
             "options": self.processor.options.model_dump(mode="json"),
@@ -186,7 +184,7 @@ class Job:
             "step": [self.step.value, problem.targets.processor_span, problem.targets.aggregation.kind],
             "leads": problem.targets.processor_leads.tolist(),
             "units": problem.units,
-            "sites": hashlib.sha256(sites.encode()).hexdigest(),
+            "sites": hashlib.sha256(repr(problem.site_labels).encode()).hexdigest(),
             "models": [list(problem.models), None if present is None else present.tolist()],
         }
 

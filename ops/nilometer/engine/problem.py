@@ -93,6 +93,12 @@ class Problem:
     def initialised(self) -> bool:
         return any("init" in source.array.dims for source in self.models.values())
 
+    @property
+    def site_labels(self) -> list[list[object]]:
+        """The observations' stations, or their latitudes and longitudes."""
+        observed = self.observations.array
+        return [observed[dim].values.tolist() for dim in observed.dims[1:]]
+
     def recent(self, init: np.datetime64, look_back: int) -> "Problem":
         """Without the runs made after `init`, or whose last target lies over `look_back` steps before it."""
         first = self.targets.step.add(init, -look_back - self.targets.processor_leads[-1])

@@ -119,9 +119,7 @@ def _summary(outlook: Outlook, name: str, title: str, today: np.datetime64) -> d
         "detail": said.detail,
         "colour": said.colour,
         "signal": said.signal,
-        "until": next(
-            (str(end) for end in outlook.step.add(outlook.starts, outlook.span) if end > today), ""
-        ),
+        "until": next((str(end) for end in outlook.ends if end > today), ""),
         "box": _box(outlook.dataset),
     }
 

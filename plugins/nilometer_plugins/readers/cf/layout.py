@@ -95,9 +95,8 @@ def _fills(variable: xr.DataArray) -> list[float]:
     stated = [str(each.get(key)) for each in (variable.attrs, stored) for key in ("missing", "missing_value")]
     codes = [*_UNDECLARED_FILLS, *(float(each) for each in stated if re.fullmatch(r"-9+\.?\d*", each))]
     fill = _INTEGER_FILLS.get(str(stored.get("dtype")))
-    if (
-        fill and "_FillValue" not in stored and not stored.get("add_offset")
-    ):  # packing may use the whole range
+    packed = stored.get("add_offset")  # and so may use the whole range
+    if fill and "_FillValue" not in stored and not packed:
         codes.append(fill * stored.get("scale_factor", 1))
     return codes
 
